@@ -19,9 +19,9 @@
 //! assert!(summary.is_ok());
 //! ```
 //!
-//! Every wait in the suite has a limit. Once the clock, parker, metalock or a mask has failed, the
-//! later checks are skipped, because they could hang. A port can still hang where nothing else can
-//! run, and [`Kernel::starting`] then names the check.
+//! Every wait in the suite has a limit. Once the clock, parker, metalock, thread records or a mask
+//! has failed, the later checks are skipped, because they could hang. A port can still hang where
+//! nothing else can run, and [`Kernel::starting`] then names the check.
 
 mod clock;
 mod interrupt;

@@ -1,6 +1,8 @@
 //! What the locks need from a kernel: a [`Parker`] and a [`Platform`].
 //!
-//! [`crate::platform`] holds the ready-made ports.
+//! [`crate::platform`] holds the ready-made ports. Most kernels need not write a [`Metalock`]: put a
+//! [`SpinMetalock`](crate::platform::SpinMetalock) in a [`Masked`](crate::mask::Masked).
+//! `docs/porting.md`, in the crate's source, has a whole port, and feature `conformance` checks one.
 //!
 //! A later version may add hooks and constants to these traits. Each will have a default that keeps
 //! an existing port working.
