@@ -11,7 +11,8 @@
 //! [default platform](platform::DefaultPlatform) and [policy](policy::Policy::DEFAULT). Those in
 //! the modules let you choose both. To run on your own kernel, implement the traits in [`port`].
 //!
-//! Every constructor is `const`, and no lock allocates.
+//! Every constructor is `const`, and no lock allocates. Under an operating system, turn on feature
+//! `std`: with no features, waiters spin and timed calls do not compile.
 //!
 //! # Features
 //!
