@@ -89,7 +89,7 @@ unsafe impl<P: Platform, const CLUSTERS: usize, const RUN: usize> RawMutex
 
     #[inline]
     fn try_lock(&self) -> Option<Token> {
-        self.enter(Tickets::try_take, Ordered::try_lock)
+        self.enter(Tickets::try_take::<P>, Ordered::try_lock)
     }
 
     #[inline]

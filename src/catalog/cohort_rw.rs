@@ -1,7 +1,7 @@
 //! What the cohort reader-writer locks share: a cohort mutex for writers, a count of readers on each
 //! NUMA node, and a barrier for the side that is not preferred.
 
-use super::parts::{Flag, Indicator, Token, Word, store_load_fence, wait_until};
+use super::parts::{Flag, Indicator, OnDrop, Token, Word, store_load_fence, wait_until};
 use super::{Cohort, Platform};
 use crate::primitive::const_fn;
 use lock_api::RawMutex;
@@ -93,18 +93,12 @@ impl Barrier {
         patience: usize,
         mut look: impl FnMut() -> Option<T>,
     ) -> T {
-        struct Raised<'a>(&'a Word);
-        impl Drop for Raised<'_> {
-            fn drop(&mut self) {
-                self.0.sub(1);
-            }
-        }
         let (mut left, mut raised) = (patience, None);
         super::parts::wait_for::<P, T>(|| {
             let value = look();
             if value.is_none() && left == 0 && raised.is_none() {
                 self.0.add(1);
-                raised = Some(Raised(&self.0));
+                raised = Some(OnDrop(|| _ = self.0.sub(1)));
             }
             left = left.saturating_sub(1);
             value

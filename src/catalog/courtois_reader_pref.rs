@@ -17,7 +17,7 @@ use lock_api::RawRwLock;
 /// - **Departures:** none.
 pub struct CourtoisReaderPref<P: Platform = DefaultPlatform> {
     readers: Lightswitch<P>,
-    room: Semaphore<P>,
+    pub(super) room: Semaphore<P>,
 }
 
 impl<P: Platform> CourtoisReaderPref<P> {

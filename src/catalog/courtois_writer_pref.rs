@@ -39,6 +39,11 @@ impl<P: Platform> CourtoisWriterPref<P> {
             under(&self.door, take, || self.inner.read(take))
         })
     }
+
+    fn write(&self, take: Take<P>) -> bool {
+        self.writers
+            .enter_and_take(&self.door, &self.inner.room, take)
+    }
 }
 
 usual_traits!(CourtoisWriterPref<P>);
@@ -62,19 +67,12 @@ unsafe impl<P: Platform> RawRwLock for CourtoisWriterPref<P> {
     }
 
     fn lock_exclusive(&self) -> Token {
-        self.writers.enter(&self.door, wait);
-        self.inner.lock_exclusive()
+        self.write(wait);
+        Token::NONE
     }
 
     fn try_lock_exclusive(&self) -> Option<Token> {
-        self.writers
-            .enter(&self.door, Semaphore::try_acquire)
-            .then_some(())?;
-        let token = self.inner.try_lock_exclusive();
-        if token.is_none() {
-            self.writers.leave(&self.door);
-        }
-        token
+        self.write(Semaphore::try_acquire).then_some(Token::NONE)
     }
 
     unsafe fn unlock_exclusive(&self, token: Token) {

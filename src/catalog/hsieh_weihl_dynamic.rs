@@ -97,7 +97,7 @@ unsafe impl<P: Platform, const SLOTS: usize> RawRwLock for HsiehWeihlDynamic<P, 
 
     #[inline]
     fn try_lock_shared(&self) -> Option<Token> {
-        self.read(Tickets::try_take)
+        self.read(Tickets::try_take::<P>)
     }
 
     #[inline]
@@ -116,7 +116,7 @@ unsafe impl<P: Platform, const SLOTS: usize> RawRwLock for HsiehWeihlDynamic<P, 
     }
 
     fn try_lock_exclusive(&self) -> Option<Token> {
-        self.write(self.mutex.try_take()?, |slot| slot.replace(VALID, 0))
+        self.write(self.mutex.try_take::<P>()?, |slot| slot.replace(VALID, 0))
     }
 
     unsafe fn unlock_exclusive(&self, token: Token) {

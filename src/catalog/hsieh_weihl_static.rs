@@ -82,7 +82,10 @@ unsafe impl<P: Platform, const SLOTS: usize> RawRwLock for HsiehWeihlStatic<P, S
     }
 
     fn try_lock_exclusive(&self) -> Option<Token> {
-        let ticket = self.readers.is_empty().then(|| self.gate.try_take())??;
+        let ticket = self
+            .readers
+            .is_empty()
+            .then(|| self.gate.try_take::<P>())??;
         if !self.readers.slots().all(|slot| slot.replace(0, WRITER)) {
             self.reopen(ticket);
             return None;

@@ -19,6 +19,10 @@
 //! its try calls may fail while another thread is just arriving or leaving. Sizes in cache lines
 //! count lines of 128 bytes on x86-64 and AArch64.
 //!
+//! If a lock's counter comes round to the same value while a try call is preempted, that call may wait
+//! for its turn rather than fail. On a 32-bit target it takes 2¹⁶ reads of [`SimpleFair`], which
+//! [`Bravo`] and [`Biased`] use, or at least 2¹⁸ calls on another lock.
+//!
 //! # Nodes
 //!
 //! A queue lock keeps its `NODES` queue nodes inside itself, and a guard carries an index. A thread

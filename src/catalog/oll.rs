@@ -85,8 +85,9 @@ impl<P: Platform, const NODES: usize, const LEAVES: usize> OllQueue<P, NODES, LE
         })?;
         // The paper opens and then arrives, and may find the node closed in between.
         self.nodes[node].own.readers.reopen(Root::ARRIVAL);
-        if let Some(writer) = last {
-            self.nodes[writer].next.set(Some(node));
+        // If the writer's ID has come round and now names readers, nobody else would close them.
+        if last.is_some_and(|before| self.follow(before, node, Close::AtOnce)) {
+            self.nodes.unblock(node);
         }
         Some(ReadToken::new(node, csnzi::Node::ROOT))
     }
@@ -160,11 +161,11 @@ impl<P: Platform, const NODES: usize, const LEAVES: usize> OllQueue<P, NODES, LE
         }
     }
 
-    /// Passes the lock from `node`, which is closed and empty, to the writer that closed it.
+    /// Passes the lock from `node`, which is closed and empty, to the successor that closed it.
     #[cold]
     fn retire(&self, node: NodeId) {
-        if let Some(writer) = self.nodes[node].next.get() {
-            self.nodes.unblock(writer);
+        if let Some(next) = self.nodes[node].next.get() {
+            self.nodes.unblock(next);
         }
         self.nodes.free(node);
     }
@@ -174,16 +175,23 @@ impl<P: Platform, const NODES: usize, const LEAVES: usize> OllQueue<P, NODES, LE
         let me = self.nodes.take();
         self.nodes[me].own.reads.set(false);
         if let Some(before) = self.tail.swap(Some(me)) {
-            // A writer's node may be reused as soon as we have linked it.
-            let behind_readers = self.is_reader(before);
             self.nodes[me].own.previous.set(Some(before));
-            self.nodes[before].next.set(Some(me));
-            if !(behind_readers && self.close_readers(before, close)) {
+            if !self.follow(before, me, close) {
                 self.nodes.await_turn(me);
             }
         }
         self.writing.set(true);
         me
+    }
+
+    /// Links `me` behind `before`, and closes that if it has readers. Returns whether that gave us the
+    /// lock.
+    #[inline]
+    fn follow(&self, before: NodeId, me: NodeId, close: Close) -> bool {
+        // A writer's node may be reused as soon as we have linked it.
+        let behind_readers = self.is_reader(before);
+        self.nodes[before].next.set(Some(me));
+        behind_readers && self.close_readers(before, close)
     }
 
     /// Closes `node`. Returns whether it was empty, in which case we now have the lock.

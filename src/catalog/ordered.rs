@@ -41,6 +41,12 @@ impl<P: Platform, const SLOTS: usize> Ordered<P, SLOTS> {
     fn is_turn_of(&self, ticket: usize) -> bool {
         self.serving[ticket % SLOTS].get() == ticket
     }
+
+    #[inline]
+    fn await_turn(&self, ticket: usize) -> Token {
+        wait_until::<P>(|| self.is_turn_of(ticket));
+        Token::new(ticket)
+    }
 }
 
 usual_traits!(Ordered<P, const SLOTS>);
@@ -51,16 +57,15 @@ unsafe impl<P: Platform, const SLOTS: usize> RawMutex for Ordered<P, SLOTS> {
 
     #[inline]
     fn lock(&self) -> Token {
-        let ticket = self.next.add(1);
-        wait_until::<P>(|| self.is_turn_of(ticket));
-        Token::new(ticket)
+        self.await_turn(self.next.add(1))
     }
 
     #[inline]
     fn try_lock(&self) -> Option<Token> {
         let ticket = self.next.get();
+        // It waits only if the counter has come round since that look.
         (self.is_turn_of(ticket) && self.next.replace(ticket, ticket.wrapping_add(1)))
-            .then_some(Token::new(ticket))
+            .then(|| self.await_turn(ticket))
     }
 
     #[inline]

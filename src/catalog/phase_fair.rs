@@ -1,7 +1,7 @@
 //! The phase-fair ticket lock.
 
 use super::parts::{
-    Flag, On, TOO_MANY, Tickets, Token, Word, refuse_overflow, usual_items, usual_traits,
+    Flag, On, Tickets, Token, Word, is_crowded, refuse_overflow, usual_items, usual_traits,
     wait_until,
 };
 use super::{DefaultPlatform, Platform};
@@ -56,14 +56,13 @@ impl<P: Platform> PhaseFair<P> {
 
     #[inline]
     fn is_crowded(&self, readers_in: usize) -> bool {
-        // Later readers may have left, which makes the difference a little negative.
-        readers_in
-            .wrapping_sub(self.readers_out.get())
-            .cast_signed()
-            >= TOO_MANY.cast_signed()
+        let glance = readers_in.wrapping_sub(self.readers_out.get());
+        is_crowded(&self.readers_in, &self.readers_out, glance)
     }
 
-    fn begin_phase(&self, ticket: usize, phase: usize) -> Token {
+    /// Finishes a write, for a caller that has set its bits behind the `earlier` readers.
+    fn begin_phase(&self, ticket: usize, phase: usize, earlier: usize) -> Token {
+        wait_until::<P>(|| self.readers_out.get() == earlier);
         self.last_phase.set(phase);
         self.writing.set(true);
         Token::new(ticket)
@@ -107,16 +106,15 @@ unsafe impl<P: Platform> RawRwLock for PhaseFair<P> {
     fn lock_exclusive(&self) -> Token {
         let ticket = self.writers.take::<P>();
         let phase = self.last_phase.get() ^ PHASE;
-        let earlier = self.readers_in.add(phase);
-        wait_until::<P>(|| self.readers_out.get() == earlier);
-        self.begin_phase(ticket, phase)
+        self.begin_phase(ticket, phase, self.readers_in.add(phase))
     }
 
     fn try_lock_exclusive(&self) -> Option<Token> {
-        let ticket = self.writers.try_take()?;
+        let ticket = self.writers.try_take::<P>()?;
         let (phase, gone) = (self.last_phase.get() ^ PHASE, self.readers_out.get());
         if self.readers_in.replace(gone, gone | phase) {
-            return Some(self.begin_phase(ticket, phase));
+            // It waits only if the count has come round since we read it.
+            return Some(self.begin_phase(ticket, phase, gone));
         }
         self.writers.finish(ticket);
         None

@@ -87,7 +87,7 @@ impl<P: Platform, const NODES: usize> QueueFair<P, NODES> {
         }
         self.nodes.free(me);
         if self.readers.sub(1) == 1 {
-            // Partner of the fence in `lock_exclusive`: we see the writer, or it sees no readers.
+            // Partner of the fence in `set_next_writer`: we see the writer, or it sees no readers.
             store_load_fence();
             if let Some(writer) = self.next_writer.get() {
                 self.admit_if_drained(writer);
@@ -97,9 +97,19 @@ impl<P: Platform, const NODES: usize> QueueFair<P, NODES> {
 
     /// Fraser's fix: the count is read after the writer is known, since readers may have come between.
     fn admit_if_drained(&self, writer: NodeId) {
-        if self.readers.get() == 0 && self.next_writer.replace(Some(writer), None) {
-            self.nodes.unblock(writer);
+        while self.readers.get() == 0 && self.next_writer.replace(Some(writer), None) {
+            // The ID may have come round since that look. Now that it is ours, the count only falls.
+            if self.readers.get() == 0 {
+                return self.nodes.unblock(writer);
+            }
+            self.set_next_writer(writer);
         }
+    }
+
+    fn set_next_writer(&self, writer: NodeId) {
+        self.next_writer.set(Some(writer));
+        // Partner of the fence in `leave_as_reader`.
+        store_load_fence();
     }
 }
 
@@ -138,9 +148,7 @@ unsafe impl<P: Platform, const NODES: usize> RawRwLock for QueueFair<P, NODES> {
             self.flags(before).set_bits(WRITER_BEHIND);
             self.nodes[before].next.set(Some(me));
         } else {
-            self.next_writer.set(Some(me));
-            // Partner of the fence in `leave_as_reader`.
-            store_load_fence();
+            self.set_next_writer(me);
             self.admit_if_drained(me);
         }
         self.nodes.await_turn(me);

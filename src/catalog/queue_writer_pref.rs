@@ -82,8 +82,9 @@ unsafe impl<P: Platform, const NODES: usize> RawRwLock for QueueWriterPref<P, NO
 
     #[inline]
     fn try_lock_shared(&self) -> Option<Token> {
-        let enter = |word| (word & WRITER == 0 && word < TOO_MANY).then_some(word + READER);
-        self.word.update(enter).is_ok().then_some(Token::NONE)
+        self.word
+            .try_add_reader(READER, WRITER)
+            .then_some(Token::NONE)
     }
 
     #[inline]

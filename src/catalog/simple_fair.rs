@@ -1,7 +1,7 @@
 //! The simple fair lock.
 
 use super::parts::{
-    Flag, On, Token, Word, refuse_overflow, usual_items, usual_traits, wait_in_line,
+    Flag, On, Token, Word, is_crowded, refuse_overflow, usual_items, usual_traits, wait_in_line,
 };
 use super::{DefaultPlatform, Platform};
 use crate::primitive::const_fn;
@@ -32,12 +32,6 @@ const WRITERS: usize = READER - 1;
 /// Both halves wrap within the first few uses.
 const START: usize = (WRITERS - 2) * (READER + WRITER);
 
-/// Whether so many readers are inside that their count could come round to none.
-fn is_crowded(requests: usize, completions: usize) -> bool {
-    // Later readers may have finished, which makes the difference a little negative.
-    requests.wrapping_sub(completions).cast_signed() >= isize::MAX / 2
-}
-
 impl<P: Platform> SimpleFair<P> {
     const_fn! {
         /// An unlocked lock.
@@ -45,6 +39,45 @@ impl<P: Platform> SimpleFair<P> {
         pub fn new() -> Self {
             Self { requests: Word::new(START), completions: Word::new(START), writing: Flag::new(false), platform: PhantomData }
         }
+    }
+
+    /// Whether so many readers are inside that their count could come round to none.
+    #[inline]
+    fn is_crowded(&self, ahead: usize) -> bool {
+        is_crowded(&self.requests, &self.completions, ahead)
+    }
+
+    /// Waits for the writers among the `earlier` requests, and returns how many readers are ahead.
+    #[inline]
+    fn await_writers(&self, earlier: usize) -> usize {
+        let mut ahead = 0;
+        wait_in_line::<P>(|| {
+            ahead = earlier.wrapping_sub(self.completions.get());
+            ahead & WRITERS
+        });
+        ahead
+    }
+
+    /// Waits for all the `earlier` requests, and starts to write.
+    #[inline]
+    fn begin_write(&self, earlier: usize) -> Token {
+        wait_in_line::<P>(|| match earlier.wrapping_sub(self.completions.get()) {
+            0 => 0,
+            ahead => (ahead & WRITERS).max(1),
+        });
+        self.writing.set(true);
+        Token::NONE
+    }
+
+    /// Writes if every request is complete, given that `done` were at some time.
+    #[inline]
+    fn try_write_after(&self, done: usize) -> Option<Token> {
+        let ours = done.wrapping_add(WRITER);
+        // Half a word of readers can come during one preemption, and bring `requests` round to `done`.
+        // We then take our request back or, if another is behind it already, wait.
+        let stays = self.requests.replace(done, ours)
+            && (self.completions.get() == done || !self.requests.replace(ours, done));
+        stays.then(|| self.begin_write(done))
     }
 }
 
@@ -57,12 +90,7 @@ unsafe impl<P: Platform> RawRwLock for SimpleFair<P> {
     #[inline]
     fn lock_shared(&self) -> Token {
         let earlier = self.requests.add(READER);
-        let mut done = 0;
-        wait_in_line::<P>(|| {
-            done = self.completions.get();
-            earlier.wrapping_sub(done) & WRITERS
-        });
-        if is_crowded(earlier, done) {
+        if self.is_crowded(self.await_writers(earlier)) {
             self.completions.add(READER);
             refuse_overflow();
         }
@@ -72,11 +100,12 @@ unsafe impl<P: Platform> RawRwLock for SimpleFair<P> {
     #[inline]
     fn try_lock_shared(&self) -> Option<Token> {
         let enter = |earlier: usize| {
-            let done = self.completions.get();
-            (earlier.wrapping_sub(done) & WRITERS == 0 && !is_crowded(earlier, done))
-                .then(|| earlier.wrapping_add(READER))
+            let ahead = earlier.wrapping_sub(self.completions.get());
+            (ahead & WRITERS == 0 && !self.is_crowded(ahead)).then(|| earlier.wrapping_add(READER))
         };
-        self.requests.update(enter).is_ok().then_some(Token::NONE)
+        // It waits only if `requests` has come round since that look.
+        self.await_writers(self.requests.update(enter).ok()?);
+        Some(Token::NONE)
     }
 
     #[inline]
@@ -86,24 +115,13 @@ unsafe impl<P: Platform> RawRwLock for SimpleFair<P> {
 
     #[inline]
     fn lock_exclusive(&self) -> Token {
-        let earlier = self.requests.add(WRITER);
-        wait_in_line::<P>(|| match earlier.wrapping_sub(self.completions.get()) {
-            0 => 0,
-            ahead => (ahead & WRITERS).max(1),
-        });
-        self.writing.set(true);
-        Token::NONE
+        self.begin_write(self.requests.add(WRITER))
     }
 
     #[inline]
     fn try_lock_exclusive(&self) -> Option<Token> {
-        let done = self.completions.get();
-        self.requests
-            .replace(done, done.wrapping_add(WRITER))
-            .then(|| {
-                self.writing.set(true);
-                Token::NONE
-            })
+        // The first look keeps a caller that reads from waiting for itself.
+        (!self.is_locked()).then(|| self.try_write_after(self.completions.get()))?
     }
 
     #[inline]
@@ -118,5 +136,25 @@ unsafe impl<P: Platform> RawRwLock for SimpleFair<P> {
 
     fn is_locked_exclusive(&self) -> bool {
         self.writing.get()
+    }
+}
+
+#[cfg(all(test, not(any(loom, goll_sim))))]
+mod tests {
+    use super::*;
+
+    /// No hook runs between the try's load and its exchange, so the readers in between are played.
+    #[test]
+    fn a_try_write_that_readers_have_lapped_fails_and_leaves_no_trace() {
+        let lock = SimpleFair::<DefaultPlatform>::new();
+        let done = lock.completions.get();
+        // All but one of a full round of readers have come and gone.
+        lock.requests.sub(READER);
+        lock.completions.sub(READER);
+        let last = lock.lock_shared();
+        assert!(lock.try_write_after(done).is_none());
+        // SAFETY: it is the read above.
+        unsafe { lock.unlock_shared(last) };
+        assert!(lock.try_lock_exclusive().is_some());
     }
 }

@@ -61,7 +61,7 @@ unsafe impl<P: Platform> RawRwLock for SimpleWriterPref<P> {
 
     #[inline]
     fn try_lock_exclusive(&self) -> Option<Token> {
-        let ticket = (!self.inner.is_locked()).then(|| self.writers.try_take())??;
+        let ticket = (!self.inner.is_locked()).then(|| self.writers.try_take::<P>())??;
         if self.inner.try_lock_exclusive().is_none() {
             self.writers.finish(ticket);
             return None;

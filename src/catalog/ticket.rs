@@ -43,7 +43,7 @@ unsafe impl<P: Platform> RawMutex for Ticket<P> {
 
     #[inline]
     fn try_lock(&self) -> Option<Token> {
-        self.line.try_take().map(Token::new)
+        self.line.try_take::<P>().map(Token::new)
     }
 
     #[inline]

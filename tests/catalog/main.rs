@@ -13,6 +13,7 @@ mod locks;
 mod numa;
 mod order;
 mod stage;
+mod stalls;
 mod stress;
 mod strong_try;
 mod subject;

@@ -1,9 +1,9 @@
 //! The building block of Courtois, Heymans and Parnas: the first of a group takes a semaphore for all,
 //! and the last gives it back.
 
-use super::{TOO_MANY, Word, refuse_overflow};
+use super::{OnDrop, TOO_MANY, Word, refuse_overflow};
 use crate::port::Platform;
-use crate::primitive::const_fn;
+use crate::primitive::{abort_on_unwind, const_fn};
 use crate::semaphore::Semaphore;
 
 pub(in crate::catalog) struct Lightswitch<P: Platform> {
@@ -41,12 +41,28 @@ impl<P: Platform> Lightswitch<P> {
         })
     }
 
+    /// Enters and then takes a permit of `next`. If that fails or unwinds, it leaves again.
+    pub(in crate::catalog) fn enter_and_take(
+        &self,
+        room: &Semaphore<P>,
+        next: &Semaphore<P>,
+        take: Take<P>,
+    ) -> bool {
+        self.enter(room, take) && {
+            let undo = OnDrop(|| self.leave(room));
+            take(next).then(|| core::mem::forget(undo)).is_some()
+        }
+    }
+
     pub(in crate::catalog) fn leave(&self, room: &Semaphore<P>) {
-        under(&self.mutex, wait, || {
-            if self.inside.sub(1) == 1 {
-                room.release();
-            }
-            true
+        // The wait for `mutex` can panic, and an unlock that unwinds must still have unlocked.
+        abort_on_unwind(|| {
+            under(&self.mutex, wait, || {
+                if self.inside.sub(1) == 1 {
+                    room.release();
+                }
+                true
+            })
         });
     }
 
@@ -61,14 +77,8 @@ pub(in crate::catalog) fn under<P: Platform>(
     take: Take<P>,
     body: impl FnOnce() -> bool,
 ) -> bool {
-    struct Release<'a, P: Platform>(&'a Semaphore<P>);
-    impl<P: Platform> Drop for Release<'_, P> {
-        fn drop(&mut self) {
-            self.0.release();
-        }
-    }
     take(semaphore) && {
-        let _release = Release(semaphore);
+        let _release = OnDrop(|| semaphore.release());
         body()
     }
 }

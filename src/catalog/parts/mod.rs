@@ -15,7 +15,9 @@ pub(super) use lines::Lines;
 pub(super) use nodes::{Link, Node, NodeId, Nodes};
 pub(super) use tickets::Tickets;
 pub(super) use wait::{Pauses, wait_for, wait_in_line, wait_until};
-pub(super) use word::{FIRST_TICKET, Flag, TOO_MANY, Word, refuse_overflow, store_load_fence};
+pub(super) use word::{
+    FIRST_TICKET, Flag, TOO_MANY, Word, is_crowded, refuse_overflow, store_load_fence,
+};
 
 /// What a guard of a catalog lock carries, such as its node or its ticket.
 #[derive(Debug)]
@@ -67,6 +69,16 @@ pub(super) use {usual_items, usual_traits};
 
 /// Names the platform in a lock that has no other use for it.
 pub(super) type On<P> = core::marker::PhantomData<fn() -> P>;
+
+/// Runs its closure when it is dropped, as by unwinding.
+pub(super) struct OnDrop<F: FnMut()>(pub(super) F);
+
+impl<F: FnMut()> Drop for OnDrop<F> {
+    #[inline]
+    fn drop(&mut self) {
+        self.0();
+    }
+}
 
 /// Which of `CLUSTERS` the caller's NUMA node belongs to.
 #[inline]

@@ -16,6 +16,9 @@ const INDEX: usize = (1 << INDEX_BITS) - 1;
 const GENERATION: usize = (usize::MAX >> 2) & !INDEX;
 
 /// One use of a node: `| 0 0 | generation | index + 1 |`.
+///
+/// On a 32-bit target an ID comes round after 2¹⁸ uses, which one preemption can last. So exclusion
+/// and progress must not rest on a compare-and-swap of an ID that the caller does not hold in place.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(in crate::catalog) struct NodeId(NonZeroUsize);
 
@@ -156,9 +159,11 @@ impl<P: Platform, const N: usize, X> Nodes<P, N, X> {
         None
     }
 
+    /// Ends the node's current use, even if the caller knows it by the ID of an earlier one.
     #[inline]
     pub(in crate::catalog) fn free(&self, id: NodeId) {
-        self[id].state.set(id.0.get() & GENERATION);
+        let state = &self[id].state;
+        state.set(state.get() & GENERATION);
     }
 
     /// Appends `id` to the MCS queue at `tail`. Returns its predecessor, which it has linked.

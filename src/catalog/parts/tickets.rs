@@ -19,18 +19,22 @@ impl Tickets {
     /// Takes a ticket, waits for its turn with proportional back-off, and returns it.
     #[inline]
     pub(in crate::catalog) fn take<P: Platform>(&self) -> usize {
-        let ticket = self.next.add(1);
-        wait_in_line::<P>(|| ticket.wrapping_sub(self.serving.get()));
-        ticket
+        self.await_turn::<P>(self.next.add(1))
     }
 
-    /// Takes a ticket if its turn has come.
+    /// Takes a ticket if its turn has come. It waits only if the counter comes round meanwhile.
     #[inline]
-    pub(in crate::catalog) fn try_take(&self) -> Option<usize> {
+    pub(in crate::catalog) fn try_take<P: Platform>(&self) -> Option<usize> {
         let ticket = self.serving.get();
         self.next
             .replace(ticket, ticket.wrapping_add(1))
-            .then_some(ticket)
+            .then(|| self.await_turn::<P>(ticket))
+    }
+
+    #[inline]
+    fn await_turn<P: Platform>(&self, ticket: usize) -> usize {
+        wait_in_line::<P>(|| ticket.wrapping_sub(self.serving.get()));
+        ticket
     }
 
     /// Ends the turn of `ticket`.

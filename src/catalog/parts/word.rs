@@ -23,6 +23,25 @@ pub(in crate::catalog) fn refuse_overflow() -> ! {
     crate::turnstile::Refusal::TooManyReaders.raise()
 }
 
+/// Whether the counter `come` is [`TOO_MANY`] ahead of `gone`, given their difference at a glance.
+///
+/// A glance reads them one after the other. If the caller is preempted in between, later readers can
+/// take the difference below zero and round to a large number, so a large one is measured again.
+#[inline]
+pub(in crate::catalog) fn is_crowded(come: &Word, gone: &Word, glance: usize) -> bool {
+    #[cold]
+    fn at_one_instant(come: &Word, gone: &Word) -> usize {
+        loop {
+            let (earlier, ahead) = (gone.get(), come.get());
+            if gone.get() == earlier {
+                return ahead.wrapping_sub(earlier);
+            }
+        }
+    }
+    let is_large = |difference: usize| difference.cast_signed() >= TOO_MANY.cast_signed();
+    is_large(glance) && is_large(at_one_instant(come, gone))
+}
+
 /// Orders earlier stores before later loads, against another such fence or a [`Word::announce`].
 #[inline(always)]
 pub(in crate::catalog) fn store_load_fence() {
@@ -98,6 +117,13 @@ impl Word {
         change: impl FnMut(usize) -> Option<usize>,
     ) -> Result<usize, usize> {
         self.0.fetch_update(AcqRel, Acquire, change)
+    }
+
+    /// Adds one `reader`, unless the `writer` bit is set or the count is full. Returns whether it did.
+    #[inline(always)]
+    pub(in crate::catalog) fn try_add_reader(&self, reader: usize, writer: usize) -> bool {
+        self.update(|word| (word & writer == 0 && word < TOO_MANY).then(|| word + reader))
+            .is_ok()
     }
 
     /// An [`add`](Self::add) that comes before a later [`observe`](Self::observe) of another word. On
