@@ -122,6 +122,20 @@ impl<H: Host> Registry<H> {
         }
     }
 
+    /// Keeps every retired record from reuse. In the child of a `fork`, such a record's thread may have
+    /// been stopped while it was still waiting, or while the record's lock was held.
+    #[allow(dead_code, reason = "only platforms with `fork` call it")]
+    pub(super) fn abandon_retired(&self) {
+        // Relaxed: there is only one thread.
+        // SAFETY: chunks are valid from the start and never freed.
+        let next = |chunk: &&Self| unsafe { chunk.next.load(Relaxed).as_ref() };
+        for record in core::iter::successors(Some(self), next).flat_map(|chunk| &chunk.records) {
+            if record.state.load(Relaxed) == RETIRED {
+                record.state.store(LIVE, Relaxed);
+            }
+        }
+    }
+
     fn next_chunk(&self) -> &'static Self {
         // Acquire: partner of the exchange below.
         let mut next = self.next.load(Acquire);

@@ -18,7 +18,9 @@
 //!   policy. The exception is an ordinary parent in a process with `CAP_SYS_NICE`: its boost carries
 //!   `SCHED_RESET_ON_FORK`, so the new thread starts under `SCHED_OTHER` at nice 0.
 //! - **After `fork`**, the child has no boost, and may use any lock that no other thread held or
-//!   waited for. To it, the other threads have exited.
+//!   waited for. To it, the other threads have exited, but their records are not reused.
+//! - **A shared library** that contains this crate must stay loaded, because each thread that has used
+//!   a lock calls into it as it exits. Link it with `-z nodelete` if it may be given to `dlclose`.
 //! - **Timer slack** set by `prctl` is lost in a boost, on kernels that clear it for real-time threads.
 
 mod barrier;

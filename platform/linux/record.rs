@@ -13,6 +13,8 @@ use core::sync::atomic::{
 };
 use core::{alloc::Layout, ffi::c_void, ptr};
 
+static REGISTRY: Registry<Linux> = Registry::new();
+
 /// What Linux keeps for each thread.
 #[derive(Default)]
 pub(in crate::platform) struct Local {
@@ -122,7 +124,6 @@ fn register() -> &'static Record<Linux> {
 }
 
 fn claim() -> &'static Record<Linux> {
-    static REGISTRY: Registry<Linux> = Registry::new();
     let record = REGISTRY.claim();
     // Relaxed: whatever tells another thread of the record also releases.
     record.local().id.store(own_id(), Relaxed);
@@ -230,6 +231,7 @@ unsafe extern "C" fn retire(value: *mut c_void) {
 /// Runs in the child of a `fork`, whose one thread has a new ID.
 extern "C" fn after_fork() {
     PiMetalock::chain().reset();
+    REGISTRY.abandon_retired();
     if let Some(record) = known() {
         // Relaxed: there is only one thread.
         record.local().id.store(own_id(), Relaxed);

@@ -16,18 +16,19 @@ use goll::platform::{Linux, Portable};
 use goll::port::{Platform, Priority};
 use goll::rwlock::RawRwLock;
 use std::os::unix::process::{ExitStatusExt, parent_id};
-use std::thread;
+use std::{sync::LazyLock, thread};
 
 macro_rules! named {
     ($($test:ident,)*) => { [$((stringify!($test), $test),)*] };
 }
 
-pub(crate) const ALL: [(&str, fn()); 9] = named![
+pub(crate) const ALL: [(&str, fn()); 10] = named![
     uncontended_calls_make_no_system_call,
     a_hook_that_panics_while_a_thread_is_queued_aborts,
     a_hook_that_panics_in_the_middle_of_an_upgrade_aborts,
     a_yield_that_panics_in_a_queue_of_the_catalog_aborts,
     locks_work_in_the_child_of_a_fork,
+    no_thread_in_the_child_of_a_fork_takes_over_the_wait_of_one_that_was_exiting,
     locks_work_with_membarrier_forbidden_from_the_start,
     plain_locks_survive_the_loss_of_membarrier,
     a_write_that_can_have_no_barrier_of_any_kind_aborts,
@@ -163,4 +164,46 @@ fn locks_work_in_the_child_of_a_fork() {
     check::<goll::RawRwLock>();
     check::<RawRwLock<Linux, INHERIT_ALL, 4>>();
     check::<RawRwLock<Portable>>();
+}
+
+/// A thread offers its record for reuse before its last destructors, in which it may still wait.
+fn no_thread_in_the_child_of_a_fork_takes_over_the_wait_of_one_that_was_exiting() {
+    type Raw = goll::RawRwLock;
+    static AWAITED: LazyLock<&goll::RwLock<u32>> = LazyLock::new(warm_lock);
+    extern "C" fn last_words(_: *mut libc::c_void) {
+        drop(AWAITED.write());
+    }
+
+    let held = AWAITED.write();
+    let exiting = thread::spawn(|| {
+        assert!(Linux::current().is_some());
+        let mut key = 0;
+        // SAFETY: the pointer is valid, and the destructor ignores the value.
+        unsafe {
+            assert_eq!(libc::pthread_key_create(&raw mut key, Some(last_words)), 0);
+            assert_eq!(libc::pthread_setspecific(key, std::ptr::dangling()), 0);
+        }
+    });
+    until(|| Raw::is_awaited(*AWAITED));
+    let control = child::run(|| {
+        silence_panics();
+        elsewhere(|| ());
+    });
+    if !control.success() {
+        return println!("skipped: as in QEMU, the child of several threads cannot start another");
+    }
+    let status = child::run(|| {
+        let lock = warm_lock::<Raw>();
+        let holder = thread::spawn(|| {
+            let _held = lock.write();
+            until(|| Raw::is_awaited(lock));
+        });
+        until(|| lock.is_locked_exclusive());
+        // This would be a deadlock if the holder waited for `AWAITED`.
+        drop(lock.write());
+        holder.join().unwrap();
+    });
+    assert!(status.success(), "{status}");
+    drop(held);
+    exiting.join().unwrap();
 }
