@@ -1,11 +1,12 @@
 //! The C library's `pthread_rwlock_t`, with default attributes, and its inheriting mutex.
 
-use std::cell::UnsafeCell;
-use std::mem::MaybeUninit;
+#[path = "../../examples/inversion/inheriting.rs"]
+mod inheriting;
 
-use crossbeam_utils::CachePadded;
+use std::cell::UnsafeCell;
 
 use crate::locks::Lock;
+use inheriting::InheritingMutex;
 
 pub(crate) struct Pthread;
 
@@ -62,9 +63,8 @@ impl Lock for Pthread {
 /// A `pthread_mutex_t` with the protocol `PTHREAD_PRIO_INHERIT`.
 pub(crate) struct Inheriting;
 
-/// Needs no destructor either. `raw` is boxed because it may not move once initialised.
 pub(crate) struct Mutex<T> {
-    raw: Box<CachePadded<UnsafeCell<libc::pthread_mutex_t>>>,
+    raw: InheritingMutex,
     value: UnsafeCell<T>,
 }
 
@@ -75,36 +75,15 @@ impl Lock for Inheriting {
     type Of<T: Send + Sync> = Mutex<T>;
 
     fn new<T: Send + Sync>(value: T) -> Mutex<T> {
-        let raw = Box::new(CachePadded::new(UnsafeCell::new(
-            libc::PTHREAD_MUTEX_INITIALIZER,
-        )));
-        let mut attributes = MaybeUninit::uninit();
-        let attributes = attributes.as_mut_ptr();
-        // SAFETY: the first call initialises `attributes`, and nobody else has `raw` yet.
-        unsafe {
-            assert_eq!(libc::pthread_mutexattr_init(attributes), 0);
-            assert_eq!(
-                libc::pthread_mutexattr_setprotocol(attributes, libc::PTHREAD_PRIO_INHERIT),
-                0
-            );
-            assert_eq!(libc::pthread_mutex_init(raw.get(), attributes), 0);
-            libc::pthread_mutexattr_destroy(attributes);
-        }
         Mutex {
-            raw,
+            raw: InheritingMutex::default(),
             value: UnsafeCell::new(value),
         }
     }
 
     #[inline(always)]
     fn write<T: Send + Sync, R>(lock: &Mutex<T>, section: impl FnOnce(&mut T) -> R) -> R {
-        // SAFETY: `raw` is initialised, and this thread holds it from before it borrows `value`
-        // until after.
-        unsafe {
-            assert_eq!(libc::pthread_mutex_lock(lock.raw.get()), 0);
-            let result = section(&mut *lock.value.get());
-            libc::pthread_mutex_unlock(lock.raw.get());
-            result
-        }
+        // SAFETY: the mutex keeps everyone else out.
+        lock.raw.hold(|| section(unsafe { &mut *lock.value.get() }))
     }
 }

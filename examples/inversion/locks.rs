@@ -1,8 +1,9 @@
 //! The locks under comparison, behind one interface.
 
+use crate::inheriting::InheritingMutex;
 use goll::platform::Linux;
 use goll::policy::{Inherit, Policy};
-use std::{cell::UnsafeCell, mem::MaybeUninit, sync};
+use std::sync;
 
 /// Under the default policy only an exclusive holder is boosted.
 const BOOST_READERS: u32 = Policy::DEFAULT.inherit(Inherit::All).bits();
@@ -37,36 +38,8 @@ guarded! {
     InheritAll { exclusive: write, shared: read }
 }
 
-/// A `pthread_mutex_t` with `PTHREAD_PRIO_INHERIT`. On Linux it needs no destructor.
-pub(crate) struct Pthread(Box<UnsafeCell<libc::pthread_mutex_t>>);
-
-// SAFETY: a pthread mutex is made to be shared, and the box keeps it in place.
-unsafe impl Sync for Pthread {}
-
-impl Default for Pthread {
-    fn default() -> Self {
-        let mutex = Box::new(UnsafeCell::new(libc::PTHREAD_MUTEX_INITIALIZER));
-        let mut attributes = MaybeUninit::uninit();
-        let attributes = attributes.as_mut_ptr();
-        // SAFETY: the first call initialises the attributes, and the pointers are valid.
-        unsafe {
-            assert_eq!(libc::pthread_mutexattr_init(attributes), 0);
-            assert_eq!(
-                libc::pthread_mutexattr_setprotocol(attributes, libc::PTHREAD_PRIO_INHERIT),
-                0
-            );
-            assert_eq!(libc::pthread_mutex_init(mutex.get(), attributes), 0);
-        }
-        Self(mutex)
-    }
-}
-
-impl Lock for Pthread {
+impl Lock for InheritingMutex {
     fn exclusive(&self, section: impl FnOnce()) {
-        // SAFETY: the mutex is initialised.
-        assert_eq!(unsafe { libc::pthread_mutex_lock(self.0.get()) }, 0);
-        section();
-        // SAFETY: this thread locked it above.
-        unsafe { libc::pthread_mutex_unlock(self.0.get()) };
+        self.hold(section);
     }
 }

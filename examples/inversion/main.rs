@@ -8,6 +8,8 @@
 //! and Medium, which needs no lock, burns 200 ms.
 
 #[cfg(target_os = "linux")]
+mod inheriting;
+#[cfg(target_os = "linux")]
 mod locks;
 #[cfg(target_os = "linux")]
 mod report;

@@ -1,6 +1,7 @@
 //! Running every scenario on every lock, and printing the waits and timelines.
 
-use crate::locks::{InheritAll, Pthread};
+use crate::inheriting::InheritingMutex;
+use crate::locks::InheritAll;
 use crate::scenario::{BURN, HOLD, Outcome, Role, Shape, Turn, run};
 use std::{sync, time::Duration};
 
@@ -47,7 +48,8 @@ pub(crate) fn print() {
     );
     for (title, shape, std, goll) in SCENARIOS {
         println!("\n{title}\n  lock     High waits  / pthread  who ran");
-        let [std, pthread, goll] = [std, run::<Pthread>, goll].map(|runner| median(runner, shape));
+        let [std, pthread, goll] =
+            [std, run::<InheritingMutex>, goll].map(|runner| median(runner, shape));
         for (name, outcome) in [("std", &std), ("pthread", &pthread), ("goll", &goll)] {
             let milliseconds = outcome.wait.as_secs_f64() * 1e3;
             let ratio = outcome.wait.div_duration_f64(pthread.wait);
