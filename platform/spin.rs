@@ -49,7 +49,7 @@ unsafe impl<I: Idle, C: Clock, M: Metalock> Platform for Spin<I, C, M> {
         const {
             assert!(
                 size_of::<Self>() != 0,
-                "goll: a ReentrantMutex needs a platform that names its threads"
+                "goll: a ReentrantMutex needs a platform that names its threads; under an OS, turn on feature `std`"
             );
         }
         None

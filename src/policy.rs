@@ -63,6 +63,8 @@ const INHERIT_SHIFT: u32 = 3;
 const INHERIT_MASK: u32 = 0b11;
 const NO_BARRIER: u32 = 1 << 5;
 const SET_PATIENCE: u32 = 1 << 6;
+/// In every policy, so that a count of leaves given in its place fails the build.
+const TAG: u32 = 1 << 15;
 const PATIENCE_SHIFT: u32 = 16;
 const NOT_A_POLICY: &str = "goll: POLICY must be a value made by `Policy::bits`";
 
@@ -121,10 +123,15 @@ impl Policy {
         }
     }
 
-    /// The value to pass as a lock's `POLICY` parameter. Its layout is private.
+    /// The value to pass as a lock's `POLICY` parameter. Its layout is private, and a small
+    /// number fails the build:
+    ///
+    /// ```compile_fail,E0080
+    /// let leaves_for_policy = goll::rwlock::RwLock::<u8, goll::platform::Spin, 4>::new(0);
+    /// ```
     #[must_use]
     pub const fn bits(self) -> u32 {
-        self.order as u32
+        TAG | self.order as u32
             | (self.inherit as u32) << INHERIT_SHIFT
             | if self.barrier { 0 } else { NO_BARRIER }
             | match self.patience_micros {

@@ -34,7 +34,7 @@ pub(crate) fn help() -> String {
         .collect();
     format!(
         "\
-Measures goll's locks beside their peers. A full run takes about six minutes.
+Measures goll's locks beside their peers. A full run takes several minutes.
 
 Usage: cargo bench --all-features -- [OPTIONS] [LOCK | GROUP | WORKLOAD]...
 

@@ -4,6 +4,7 @@ use core::fmt;
 
 /// How one check ended.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
 pub enum Outcome {
     /// The port kept the contract.
     Passed,

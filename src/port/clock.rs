@@ -42,7 +42,12 @@ impl Clock for NoClock {
 /// Fails the build of any timed call on a platform without a clock.
 #[inline(always)]
 pub(crate) fn require_clock<C: Clock>() {
-    const { assert!(C::RUNS, "goll: timed calls need a platform with a clock") }
+    const {
+        assert!(
+            C::RUNS,
+            "goll: timed calls need a platform with a clock; under an OS, turn on feature `std`"
+        );
+    }
 }
 
 /// The deadline for `timeout`, or `None` if it will never come.

@@ -31,6 +31,7 @@ fn check<K: Kernel>(masks: fn(Suite<'_, K>) -> Suite<'_, K>) -> Names {
             Outcome::Passed => names.passed.push(report.name),
             Outcome::Skipped(_) => names.skipped.push(report.name),
             Outcome::Failed(_) => names.failed.push(report.name),
+            other => panic!("{other:?} is new"),
         }
     };
     let summary = masks(Suite::new(&mut note).platform()).locks().summary();
