@@ -265,6 +265,17 @@ mod tests {
     }
 
     #[test]
+    fn priority_goes_before_arrival_except_under_fifo() {
+        let place = |level, arrival| Place {
+            priority: Priority::new(level),
+            arrival: Arrival(arrival),
+        };
+        let (early, urgent) = (place(1, 0), place(2, 1));
+        assert!(Order::Solaris.prefers(urgent, early) && !Order::Solaris.prefers(early, urgent));
+        assert!(Order::Fifo.prefers(early, urgent) && !Order::Fifo.prefers(urgent, early));
+    }
+
+    #[test]
     fn the_default_patience_grows_with_the_machine() {
         let policy = Policy::from_bits(Policy::DEFAULT.bits());
         assert_eq!(policy.patience_limit(16), Some(Duration::from_millis(1)));
@@ -281,6 +292,8 @@ mod tests {
                     let policy = Policy::DEFAULT.order(order).inherit(inherit);
                     let policy = policy.patience(patience).barrier(micros != 1);
                     assert_eq!(Policy::from_bits(policy.bits()), policy);
+                    let parts = (policy.order, policy.inherit, policy.barrier);
+                    assert_eq!(parts, (order, inherit, micros != 1));
                     assert_eq!(policy.patience_limit(256).unwrap_or_default(), patience);
                 }
             }

@@ -203,3 +203,18 @@ impl Mark {
         spells >= trend.spells_before_plain()
     }
 }
+
+#[cfg(all(test, not(loom)))]
+mod tests {
+    use super::*;
+    use core::mem::offset_of;
+
+    #[test]
+    fn a_leaf_fills_a_line_and_has_its_hot_words_in_the_middle() {
+        let line = size_of::<CachePadded<u8>>().max(if usize::BITS >= 64 { 128 } else { 0 });
+        assert_eq!(size_of::<Leaf<Spare>>(), line);
+        let before = offset_of!(Leaf<Spare>, word);
+        let after = line - offset_of!(Leaf<Spare>, mark) - size_of::<Mark>();
+        assert!(before == after || before == size_of::<Spare>());
+    }
+}

@@ -315,3 +315,61 @@ impl AtomicRoot {
         Root(self.0.fetch_add(change, AcqRel).wrapping_add(change))
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Roots that are not held, with each combination of flags and of empty and busy counts.
+    fn roots() -> impl Iterator<Item = Root> {
+        let parts = [
+            CLOSED,
+            CONTENDED,
+            UPGRADABLE,
+            MARKS,
+            TREE.one(),
+            STREAK.one(),
+            LONG_STREAK,
+            DIRECT.one(),
+        ];
+        (0..1 << parts.len()).map(move |chosen: u32| {
+            Root(
+                (0..)
+                    .zip(parts)
+                    .map(|(bit, part)| part * (chosen >> bit & 1) as usize)
+                    .sum(),
+            )
+        })
+    }
+
+    #[test]
+    fn each_test_of_the_fast_paths_agrees_with_its_long_form() {
+        for root in roots() {
+            let open_to_marks = root.is_open() && root.has_marks();
+            assert_eq!(root.is_open_to_marks(), open_to_marks, "{root:?}");
+            assert_eq!(
+                root.allows_marks_as(Root::PLAIN_MARKS),
+                open_to_marks && root.is_plain()
+            );
+            assert_eq!(
+                root.is_quiet(),
+                root.is_just(Root::OPEN) && !root.has_long_streak()
+            );
+            assert_eq!(root.with_streak(5).streak(), 5);
+            assert!(root.with_streak(5).is_just(root.with_streak(0)));
+        }
+    }
+
+    #[test]
+    fn a_holder_is_never_mistaken_for_flags() {
+        for address in [0, 8, MARKS, !7] {
+            for root in [
+                Root::held_by(address),
+                Root::held_by(address).plus(Root::AWAITED),
+            ] {
+                assert_eq!(root.holder(), address);
+                assert!(!root.is_open() && !root.has_marks() && !root.is_open_to_marks());
+            }
+        }
+    }
+}

@@ -23,4 +23,5 @@ mod port;
 mod random;
 mod referee;
 mod run;
+mod stepwise;
 mod sweeps;

@@ -124,6 +124,43 @@ fn arrivals_stay_at_the_root_until_they_overlap() {
 }
 
 #[test]
+fn arrivals_that_overlap_soon_after_an_opening_stay_at_the_root() {
+    let csnzi = Csnzi::<Scripted, 4>::new();
+    let tickets = [(); 8].map(|()| csnzi.arrive().unwrap());
+    assert!(tickets.iter().all(Ticket::is_direct));
+}
+
+#[test]
+fn each_cpu_links_its_own_leaf_once_any_leaf_is_in_use() {
+    const LEAVES: usize = 4;
+    let csnzi = Csnzi::<Scripted, LEAVES>::new();
+    assert_eq!(arrive_at_leaf(&csnzi, 0).depart(), Departure::NotLast);
+    for cpu in 1..2 * LEAVES {
+        move_to_cpu(cpu);
+        for is_direct in [cpu < LEAVES, false] {
+            let ticket = csnzi.arrive().unwrap();
+            assert_eq!(ticket.is_direct(), is_direct, "CPU {cpu}");
+            assert_eq!(ticket.depart(), Departure::NotLast);
+        }
+    }
+}
+
+#[test]
+fn opening_with_arrivals_gives_a_ticket_for_each() {
+    let csnzi = Csnzi::<Scripted, 4>::new();
+    assert!(csnzi.close());
+    let mut arrivals = csnzi.open_with_arrivals(3, true);
+    for left in [2, 1, 0] {
+        let departure = arrivals.next().unwrap().depart();
+        assert_eq!(
+            (arrivals.len(), departure == Departure::Last),
+            (left, left == 0)
+        );
+    }
+    assert!(arrivals.next().is_none());
+}
+
+#[test]
 fn all_256_leaves_can_be_occupied_at_once() {
     let csnzi = Csnzi::<Scripted, 256>::new();
     let mut tickets: Vec<_> = (0..256).map(|cpu| arrive_at_leaf(&csnzi, cpu)).collect();

@@ -38,6 +38,19 @@ fn a_queued_thread_owns_the_lock_before_it_wakes<R: Subject>() {
     }
 }
 
+fn no_try_takes_a_lock_that_is_on_its_way_to_a_waiter<R: Subject>() {
+    for tried in [Mode::Upgradable, Mode::Write] {
+        let lock = warm_lock::<R>();
+        let [holder, waiter] = [(); 2].map(|()| Mode::Upgradable.visit(lock, 0));
+        holder.pause_at(Event::Metalock);
+        assert_eq!(holder.resume(), Phase::Paused);
+        assert!(tried.try_lock(lock).is_none(), "{tried:?}");
+        holder.finish();
+        waiter.finish();
+        assert_free(lock);
+    }
+}
+
 fn a_crowd_of_readers_is_granted_at_once_and_woken_outside_the_metalock<R: Subject>() {
     let lock = warm_lock::<R>();
     let holder = Mode::Write.visit(lock, 0);
@@ -205,6 +218,7 @@ macro_rules! suite {
         instantiate!($module, $subject, [
             uncontended_calls_touch_no_metalock,
             a_queued_thread_owns_the_lock_before_it_wakes,
+            no_try_takes_a_lock_that_is_on_its_way_to_a_waiter,
             a_crowd_of_readers_is_granted_at_once_and_woken_outside_the_metalock,
             a_writer_that_times_out_during_the_last_release_leaves_no_trace,
             a_grant_that_beats_the_withdrawal_stands,

@@ -8,7 +8,7 @@ use crate::support::rwlock::{
 };
 use crate::support::scripted::Scripted;
 use crate::support::{leak, panic_message, watched};
-use goll::lock_api::{RwLockUpgradableReadGuard, RwLockWriteGuard};
+use goll::lock_api::{RwLock, RwLockUpgradableReadGuard, RwLockWriteGuard};
 use goll::mutex::Mutex;
 use goll::policy::{Inherit, Order, Policy};
 
@@ -177,6 +177,29 @@ watched! {
         finish_in_order([low, last]);
         assert_eq!(levels([&blocked, &upgradable]), [HIGH; 2]);
         finish_in_order([top, blocked, upgradable, writer]);
+    }
+
+    fn a_reader_that_gives_up_its_seat_ends_the_boost_of_the_chain_behind_another() {
+        let (lock, beyond) = (warm_lock(), Link::mutex());
+        let link = Link::Seated(lock, Mode::Read);
+        let last = beyond.holder(0);
+        let blocked = link.holder_behind(beyond, 0);
+        let [leaver, second, third, high] = [0, 0, 0, HIGH].map(|level| link.holder(level));
+        assert_eq!((high.settle(), last.level()), (Phase::Asleep, HIGH));
+        finish_in_order([leaver]);
+        assert_eq!(levels([&blocked, &last]), [0; 2]);
+        finish_in_order([second, third, high, last, blocked]);
+    }
+
+    fn a_reader_in_the_only_seat_keeps_its_boost_through_an_upgrade() {
+        let lock = leak(RwLock::<Staged<INHERIT_ALL, 1>, _>::new(0));
+        let owner = start(0, || {
+            let _held = goll::rwlock::try_upgrade(lock.read()).ok().unwrap();
+            pause();
+        });
+        let waiter = Mode::Write.visit(lock, HIGH);
+        assert_eq!(owner.level(), HIGH);
+        finish_in_order([owner, waiter]);
     }
 
     fn inherit_all_makes_extra_readers_wait_their_turn() {

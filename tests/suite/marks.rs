@@ -5,7 +5,9 @@ use crate::support::marks::{
     BARRIER_WORKS, BARRIERS, BURST, IN_HANDLER, INDEX, Metered, QUIET_SPELL, Reads, SHORT_SPELL,
     probe, read_times,
 };
-use crate::support::rwlock::{DEFAULT, INHERIT_ALL, Subject, assert_free, strict, use_uncontended};
+use crate::support::rwlock::{
+    DEFAULT, INHERIT_ALL, Subject, assert_free, link_leaf, strict, use_uncontended,
+};
 use crate::support::{elsewhere, leak, scripted::Scripted, watched};
 use goll::lock_api::RwLock;
 use goll::policy::{Order, Policy};
@@ -98,6 +100,27 @@ watched! {
         for _ in 0..BURST {
             assert_eq!(probe(lock), Reads::Fenced);
             read_times(lock, 100);
+        }
+    }
+
+    fn marks_outlast_more_close_writes_the_longer_they_have_paid() {
+        let writes_to_end_marks = |lock| (0..BURST).take_while(|_| probe(lock) == Reads::Fenced).count();
+        let [new, proven] = [(); 2].map(|()| lock_in::<Raw>(Reads::Counted));
+        link_leaf(new);
+        link_leaf(proven);
+        for _ in 0..BURST {
+            read_times(proven, 100);
+            *proven.write() += 1;
+        }
+        assert_eq!([new, proven].map(writes_to_end_marks), [2, 15]);
+    }
+
+    fn marks_that_did_not_pay_need_a_longer_streak_to_begin_again() {
+        let lock = lock_in::<Raw>(Reads::Counted);
+        for expected in [Reads::Fenced, Reads::Counted] {
+            link_leaf(lock);
+            assert_eq!(probe(lock), expected);
+            (0..BURST).for_each(|_| drop(lock.write()));
         }
     }
 

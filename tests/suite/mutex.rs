@@ -4,9 +4,10 @@ use crate::support::actor::{Event, Phase, pause, start};
 use crate::support::mutex::{AGES, assert_time_out, is_awaited};
 use crate::support::ranked::{BY_ARRIVAL, BY_PRIORITY, Hosted, line_up, queue_up};
 use crate::support::rwlock::{DEFAULT, strict};
-use crate::support::scripted::{Scripted, metalocks_held};
+use crate::support::scripted::{Scripted, metalocks_held, stall_in_metalock};
 use crate::support::watchdog::until;
 use crate::support::{elsewhere, leak, on_each_parker, panic_message, watched};
+use goll::condvar::Condvar;
 use goll::mutex::{Mutex, MutexGuard, ReentrantMutex};
 use goll::policy::Order;
 use std::cell::{Cell, RefCell};
@@ -195,5 +196,25 @@ watched! {
     fn the_next_owner_may_free_the_mutex_while_the_release_is_still_running() {
         free_during_release(0);
         free_during_release(1);
+    }
+
+    fn a_new_owner_does_not_return_while_its_granter_holds_the_metalock() {
+        for is_notified in [false, true] {
+            let (mutex, condvar) = leak((Mutex::<(), Scripted>::new(()), Condvar::new()));
+            let notified = is_notified.then(|| start(1, || condvar.wait(&mut mutex.lock())));
+            let granter = start(0, || {
+                let _held = mutex.lock();
+                condvar.notify_one();
+                pause();
+                stall_in_metalock();
+            });
+            let owner = notified.unwrap_or_else(|| start(0, || drop(mutex.lock())));
+            assert_eq!(granter.resume(), Phase::Paused);
+            owner.pause_at(Event::Metalock);
+            owner.wake();
+            assert_eq!(owner.settle(), Phase::Paused, "it could have freed the mutex");
+            granter.finish();
+            owner.finish();
+        }
     }
 }

@@ -4,9 +4,10 @@ use crate::deadlock::closer;
 use crate::support::actor::{Actor, Event, Phase, Started, pause, start};
 use crate::support::link::{Link, finish_in_order, levels, time_out};
 use crate::support::mutex::AGES;
+use crate::support::rwlock::{DEFAULT, strict};
 use crate::support::scripted::Scripted;
-use crate::support::{leak, watched};
-use goll::{condvar::Condvar, mutex::Mutex};
+use crate::support::{leak, watchdog::until, watched};
+use goll::{condvar::Condvar, mutex::Mutex, policy::Order};
 
 /// An ordinary waiter is woken to lock the mutex for itself, and an urgent one is moved to its queue.
 const BOTH_PATHS: [u8; 2] = [0, 1];
@@ -57,7 +58,35 @@ impl Monitor {
     }
 }
 
+/// How many of its ordinary `waiters` a notification wakes while the notifier holds the mutex.
+fn woken_early<const POLICY: u32>(waiters: usize, notifies_all: bool) -> usize {
+    let (mutex, condvar) = leak((Mutex::<(), Scripted, POLICY>::new(()), Condvar::new()));
+    let waiter = |_| start(0, || condvar.wait(&mut mutex.lock()));
+    let waiters: Vec<_> = (0..waiters).map(waiter).collect();
+    let notifier = start(0, move || {
+        let _held = mutex.lock();
+        assert!(if notifies_all {
+            condvar.notify_all() > 0
+        } else {
+            condvar.notify_one()
+        });
+        Actor::current().count(Event::Unpark)
+    });
+    let wakes = notifier.finish();
+    condvar.notify_all();
+    // They may have queued in any order.
+    until(|| waiters.iter().all(|waiter| waiter.settle() == Phase::Done));
+    wakes
+}
+
 watched! {
+    fn only_a_lone_patient_waiter_is_woken_to_lock_the_mutex_for_itself() {
+        for (waiters, notifies_all, wakes) in [(1, false, 1), (1, true, 1), (2, false, 1), (2, true, 0)] {
+            assert_eq!(woken_early::<DEFAULT>(waiters, notifies_all), wakes);
+            assert_eq!(woken_early::<{ strict(Order::Solaris) }>(waiters, notifies_all), 0);
+        }
+    }
+
     fn a_later_waiter_cannot_take_an_earlier_notification() {
         for level in BOTH_PATHS {
             let monitor = Monitor::new();

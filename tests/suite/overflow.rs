@@ -46,7 +46,14 @@ fn a_full_leaf_spills_to_the_root_and_a_full_root_refuses() {
     assert_eq!(csnzi.arrive().err(), Some(ArriveError::Full));
     assert_eq!(rest.iter().filter(|one| one.is_direct()).count(), ROOM);
     assert!(!csnzi.close_if_empty() && !csnzi.close());
+    assert_eq!(csnzi.arrive().err(), Some(ArriveError::Closed));
     for ticket in rest.into_iter().chain([first]) {
         assert_eq!(ticket.depart(), Departure::NotLast);
     }
+}
+
+#[test]
+fn the_capacity_is_as_documented() {
+    let bits = if usize::BITS >= 64 { 24 } else { 12 };
+    assert_eq!(CAPACITY, (1 << bits) - 4);
 }

@@ -1,11 +1,14 @@
 //! How long a thread stays out of the queue, in simulated time.
 
 use crate::support::actor::{Actor, Event, Phase, Started, pause, start};
+use crate::support::marks::{Metered, QUIET_SPELL, read_times};
 use crate::support::rwlock::{Mode, Staged, Subject, strict, warm_lock};
-use crate::support::scripted::YIELD_TIME;
+use crate::support::scripted::{Scripted, YIELD_TIME, rebase_unseen};
 use crate::support::watchdog::watchdog;
-use goll::lock_api::RwLock;
+use crate::support::{leak, marks::INDEX};
+use goll::lock_api::{RwLock, RwLockUpgradableReadGuard};
 use goll::policy::{Order, Policy};
+use goll::rwlock::RawRwLock;
 use std::time::Duration;
 
 const SHORT: Duration = Duration::from_micros(500);
@@ -14,6 +17,11 @@ const LONG: Duration = Duration::from_millis(2);
 type Strict = Staged<{ strict(Order::Solaris) }, 0>;
 type Hasty = Staged<{ Policy::DEFAULT.patience(SHORT).bits() }, 0>;
 type Patient = Staged<{ Policy::DEFAULT.patience(LONG).bits() }, 0>;
+type Resting = Staged<{ Policy::DEFAULT.patience(Duration::from_millis(10)).bits() }, 0>;
+
+const fn hasty(order: Order) -> u32 {
+    Policy::DEFAULT.order(order).patience(SHORT).bits()
+}
 
 /// Starts a writer that pauses at its first yield, if it makes one.
 fn start_writer<R: Subject>(lock: &'static RwLock<R, u32>, level: u8) -> Started {
@@ -23,14 +31,16 @@ fn start_writer<R: Subject>(lock: &'static RwLock<R, u32>, level: u8) -> Started
     })
 }
 
-/// How long a writer of priority `level` waits before it queues. At each of its yields the lock goes
-/// to a new holder if `changes_hands`.
-fn time_to_queue<R: Subject>(level: u8, changes_hands: bool) -> Duration {
-    let lock = warm_lock::<R>();
-    let mut holder = Mode::Write.visit(lock, 0);
-    let waiter = start_writer(lock, level);
-    while waiter.settle() == Phase::Paused {
-        assert!(waiter.now().0 < 10 * LONG, "it never queues");
+/// Lets `waiter` retry until it queues or its clock reaches `end`. At each of its yields the lock goes
+/// to a new holder if `changes_hands`. Returns the last holder.
+fn keep_waiting<R: Subject>(
+    lock: &'static RwLock<R, u32>,
+    mut holder: Started,
+    waiter: &Actor,
+    changes_hands: bool,
+    end: Duration,
+) -> Started {
+    while waiter.settle() == Phase::Paused && waiter.now().0 < end {
         if changes_hands {
             holder.finish();
             holder = Mode::Write.visit(lock, 0);
@@ -38,11 +48,42 @@ fn time_to_queue<R: Subject>(level: u8, changes_hands: bool) -> Duration {
         waiter.pause_at(Event::Yield);
         waiter.resume();
     }
-    assert!(R::is_awaited(lock));
+    holder
+}
+
+/// How long a writer of priority `level` waits before it queues.
+fn time_to_queue<R: Subject>(level: u8, changes_hands: bool) -> Duration {
+    let lock = warm_lock::<R>();
+    let (holder, waiter) = (Mode::Write.visit(lock, 0), start_writer(lock, level));
+    let holder = keep_waiting(lock, holder, &waiter, changes_hands, 10 * LONG);
+    assert!(R::is_awaited(lock), "it never queues");
     let waited = waiter.now().0;
     holder.finish();
     waiter.finish();
     waited
+}
+
+/// How long a writer takes to notice that the lock, busy for the first `micros`, is free.
+fn time_to_notice<R: Subject>(micros: u64) -> Duration {
+    let (lock, end) = (warm_lock::<R>(), Duration::from_micros(micros));
+    let (holder, waiter) = (Mode::Write.visit(lock, 0), start_writer(lock, 0));
+    keep_waiting(lock, holder, &waiter, true, end).finish();
+    assert_eq!(waiter.resume(), Phase::Done);
+    waiter.now().0 - end
+}
+
+/// How often a thread that wants `wanted` yields before it queues, behind threads that came `earlier`
+/// and make no progress.
+fn yields_behind<R: Subject>(earlier: &[Mode], wanted: Mode) -> usize {
+    let lock = warm_lock::<R>();
+    let mut threads: Vec<_> = earlier.iter().map(|mode| mode.visit(lock, 0)).collect();
+    threads.push(wanted.visit(lock, 0));
+    let yields = threads.last().unwrap().count(Event::Yield);
+    while let Some(inside) = threads.iter().position(|one| one.settle() == Phase::Paused) {
+        threads.remove(inside).finish();
+    }
+    assert!(threads.is_empty());
+    yields
 }
 
 #[test]
@@ -88,5 +129,102 @@ fn a_deadline_cuts_patience_short() {
         pause();
     });
     assert_eq!(waiter.now().0, 3 * YIELD_TIME);
+    waiter.finish();
+}
+
+#[test]
+fn only_a_long_patience_rests_between_tries_and_the_rests_grow_to_a_limit() {
+    let _watchdog = watchdog();
+    assert_eq!(
+        [400, 410, 420].map(time_to_notice::<Hasty>),
+        [Duration::ZERO; 3]
+    );
+    assert!(time_to_notice::<Resting>(50) <= 2 * YIELD_TIME);
+    // The limit is a sixteenth of the 9 ms by which the patience is long.
+    let longest = [2000, 2200, 2400]
+        .map(time_to_notice::<Resting>)
+        .into_iter()
+        .max();
+    assert!(
+        (350..600).contains(&longest.unwrap().as_micros()),
+        "{longest:?}"
+    );
+}
+
+#[test]
+fn a_writer_among_readers_queues_soon_unless_its_patience_is_long() {
+    use Mode::{Read, Upgradable, Write};
+    let _watchdog = watchdog();
+    let stalled = yields_behind::<Hasty>(&[Write], Write);
+    assert_eq!(yields_behind::<Hasty>(&[Upgradable], Upgradable), stalled);
+    assert!((1..stalled).contains(&yields_behind::<Hasty>(&[Read], Write)));
+    assert!((50..100).contains(&(yields_behind::<Resting>(&[Read], Write) / 10)));
+}
+
+#[test]
+fn a_reader_is_patient_unless_the_order_lets_it_pass_the_writer() {
+    use Mode::{Read, Write};
+    let _watchdog = watchdog();
+    assert_eq!(
+        yields_behind::<Staged<{ hasty(Order::ReadersFirst) }, 0>>(&[Read, Write], Read),
+        0
+    );
+    assert_ne!(
+        yields_behind::<Staged<{ hasty(Order::ReadersFirst) }, 0>>(&[Write], Read),
+        0
+    );
+    assert_ne!(
+        yields_behind::<Staged<{ hasty(Order::Priority) }, 0>>(&[Read, Write], Read),
+        0
+    );
+}
+
+#[test]
+fn an_upgrade_queues_at_once() {
+    let _watchdog = watchdog();
+    let lock = warm_lock::<Hasty>();
+    let reader = Mode::Read.visit(lock, 0);
+    let upgrader = start(0, || {
+        drop(RwLockUpgradableReadGuard::upgrade(lock.upgradable_read()))
+    });
+    assert_eq!(
+        (upgrader.settle(), upgrader.count(Event::Yield)),
+        (Phase::Asleep, 0)
+    );
+    reader.finish();
+    upgrader.finish();
+}
+
+#[test]
+fn only_a_writer_that_has_waited_for_marks_queues_at_once() {
+    let _watchdog = watchdog();
+    for (wanted, is_patient) in [(Mode::Write, false), (Mode::Upgradable, true)] {
+        let lock = leak(RwLock::<
+            RawRwLock<Metered<Scripted>, { hasty(Order::Solaris) }, 2>,
+            _,
+        >::new(0));
+        read_times(lock, QUIET_SPELL);
+        let held = (lock.read(), is_patient.then(|| lock.upgradable_read()));
+        let waiter = start(0, move || {
+            INDEX.set(None);
+            drop(wanted.lock(lock));
+        });
+        assert_eq!(waiter.count(Event::Yield) > 0, is_patient);
+        drop(held);
+        waiter.finish();
+    }
+}
+
+#[test]
+fn a_thread_that_the_scheduler_has_made_real_time_queues_without_yielding() {
+    let _watchdog = watchdog();
+    let lock = warm_lock::<Patient>();
+    let holder = Mode::Write.visit(lock, 0);
+    let waiter = start(0, || {
+        rebase_unseen(2);
+        *lock.write() += 1;
+    });
+    assert_eq!((waiter.count(Event::Yield), holder.level()), (0, 2));
+    holder.finish();
     waiter.finish();
 }

@@ -1,6 +1,6 @@
 //! A platform that reports all it does to the calling [`Actor`], and whose time is simulated.
 
-use super::actor::{Actor, Event};
+use super::actor::{Actor, Event, pause};
 use goll::platform::BlockingMetalock;
 use goll::port::{Clock, Metalock, Parker, Platform, Priority, Thread};
 use std::{cell::Cell, ptr, time::Duration};
@@ -25,6 +25,10 @@ unsafe impl Platform for Scripted {
         thread.run_at(effective);
     }
 
+    fn base_priority(thread: &'static Actor) -> Option<Priority> {
+        ptr::eq(thread, Actor::current()).then(|| UNSEEN_BASE.take())?
+    }
+
     fn cpu() -> usize {
         CPU.get()
     }
@@ -43,6 +47,9 @@ thread_local! {
     static CPU: Cell<usize> = const { Cell::new(0) };
     static NODE: Cell<usize> = const { Cell::new(0) };
     static METALOCKS: Cell<usize> = const { Cell::new(0) };
+    static CHAIN_LOCKS: Cell<usize> = const { Cell::new(0) };
+    static STALLS: Cell<bool> = const { Cell::new(false) };
+    static UNSEEN_BASE: Cell<Option<Priority>> = const { Cell::new(None) };
 }
 
 /// Moves the calling thread to `cpu`, which picks its leaf.
@@ -58,6 +65,21 @@ pub(crate) fn move_to_node(node: usize) {
 /// How many metalocks the calling thread holds, apart from the chain lock.
 pub(crate) fn metalocks_held() -> usize {
     METALOCKS.get()
+}
+
+/// How often the calling thread has taken the chain lock.
+pub(crate) fn chain_locks_taken() -> usize {
+    CHAIN_LOCKS.get()
+}
+
+/// Pauses the calling actor just before it next drops the only metalock that it holds.
+pub(crate) fn stall_in_metalock() {
+    STALLS.set(true);
+}
+
+/// Changes the calling thread's base priority, as a scheduler does: without telling the crate.
+pub(crate) fn rebase_unseen(level: u8) {
+    UNSEEN_BASE.set(Some(Priority::new(level)));
 }
 
 /// A time on the calling actor's own clock, which starts at zero.
@@ -114,10 +136,14 @@ unsafe impl Metalock for WatchedMetalock {
         // SAFETY: the caller's promise.
         unsafe { self.0.lock() };
         METALOCKS.set(metalocks_held() + self.weight());
+        CHAIN_LOCKS.set(chain_locks_taken() + 1 - self.weight());
     }
 
     unsafe fn unlock(&self, (): ()) {
         METALOCKS.set(metalocks_held() - self.weight());
+        if metalocks_held() == 0 && STALLS.take() {
+            pause();
+        }
         // SAFETY: the caller's promise.
         unsafe { self.0.unlock(()) };
     }

@@ -1,0 +1,66 @@
+//! Schedules too long for a sweep, driven one access at a time.
+
+use crate::fiber::Fiber;
+use goll::csnzi::{Csnzi, Departure};
+use goll::lock_api::RwLockUpgradableReadGuard;
+use goll::{Access, platform::Spin, policy::Policy, rwlock::RwLock};
+use std::{iter, time::Duration};
+
+/// More than any call here takes unless it waits.
+const MOST_STEPS: usize = 100;
+
+fn fiber<'a>(body: impl FnOnce() + 'a) -> Fiber<'a> {
+    // SAFETY: each runs to its end, or the test fails.
+    unsafe { Fiber::new(body) }
+}
+
+/// Runs `fiber` until it is about to make an access of `kind`. Returns `false` if it ends first.
+fn run_to(fiber: &mut Fiber<'_>, kind: Access) -> bool {
+    iter::from_fn(|| fiber.resume()).any(|(access, _)| access == kind)
+}
+
+fn finish(mut fiber: Fiber<'_>) {
+    let mut steps = iter::from_fn(|| fiber.resume());
+    assert!(steps.nth(MOST_STEPS).is_none(), "it still waits");
+}
+
+#[test]
+fn a_new_reader_at_every_step_does_not_stop_an_upgrade_from_closing_the_lock() {
+    const STRICT: u32 = Policy::DEFAULT.patience(Duration::ZERO).bits();
+    for has_rival in [false, true] {
+        let lock = RwLock::<(), Spin, STRICT, 0>::new(());
+        let (held, mut readers) = (lock.upgradable_read(), vec![lock.read()]);
+        // A waiter for the upgradable read leaves the lock open to readers.
+        let mut rival = has_rival.then(|| fiber(|| drop(lock.upgradable_read())));
+        assert!(rival.iter_mut().all(|rival| run_to(rival, Access::Spin)));
+        let mut upgrader = fiber(|| drop(RwLockUpgradableReadGuard::upgrade(held)));
+        while let Some(reader) = upgrader.resume().and_then(|_| lock.try_read()) {
+            readers.push(reader);
+            assert!(readers.len() < MOST_STEPS, "the lock never closes");
+        }
+        assert!(run_to(&mut upgrader, Access::Spin));
+        drop(readers);
+        iter::once(upgrader).chain(rival).for_each(finish);
+    }
+}
+
+#[test]
+fn more_threads_than_the_root_can_count_may_be_linking_a_leaf() {
+    const THREADS: usize = 600;
+    let csnzi = Csnzi::<Spin, 1>::new();
+    let visit = || assert_eq!(csnzi.arrive().unwrap().depart(), Departure::NotLast);
+    (0..20).for_each(|_| visit());
+    let first = csnzi.arrive().unwrap();
+    // Each stops once it has arrived at the root: before it links the leaf, or else before it departs.
+    let stopped = [(); THREADS].map(|()| {
+        let mut thread = fiber(visit);
+        let mut changes = iter::from_fn(|| thread.resume()).filter(|next| next.0 == Access::Modify);
+        let links = changes.next().unwrap() != changes.next().unwrap();
+        (thread, links)
+    });
+    let linkers = stopped.iter().filter(|(_, links)| *links).count();
+    assert_eq!(linkers, 511, "the root counts links in nine bits");
+    stopped.into_iter().for_each(|(thread, _)| finish(thread));
+    assert!(!csnzi.close());
+    assert_eq!(first.depart(), Departure::Last);
+}
