@@ -7,8 +7,9 @@
 //! reader with a leaf to itself takes it from zero to one and back, and so writes the root twice on
 //! every visit.
 //!
-//! Every change is `AcqRel`, the partner of every other. So an arrival sees what the linker saw at
-//! the root, and whoever unlinks the leaf passes all its readers' work on to the root.
+//! Linking releases and its partner, arriving, acquires: an arrival sees what the linker saw at the
+//! root. Departing releases and its partner, whatever may unlink the leaf, acquires: that passes all
+//! the readers' work on to the root. Every change is a read-modify-write, so none breaks those chains.
 
 use super::trend::{SPELL, Trend};
 use crate::primitive::{
@@ -94,7 +95,7 @@ impl<X> Leaf<X> {
             } else if word & COUNT == COUNT {
                 return Visit::Full;
             }
-            match (self.word).compare_exchange_weak(word, word + ARRIVAL, AcqRel, Relaxed) {
+            match (self.word).compare_exchange_weak(word, word + ARRIVAL, Acquire, Relaxed) {
                 Ok(_) => return Visit::Arrived,
                 Err(seen) => word = seen,
             }
@@ -109,12 +110,12 @@ impl<X> Leaf<X> {
 
     /// Links the leaf, for which the caller has arrived at the root. Fails if it is linked already.
     pub(super) fn link(&self) -> bool {
-        (self.word.compare_exchange(0, STICKY, AcqRel, Relaxed)).is_ok()
+        (self.word.compare_exchange(0, STICKY, Release, Relaxed)).is_ok()
     }
 
     /// Lets the leaf unlink when it empties. Returns whether it was empty, and so has unlinked.
     pub(super) fn unstick(&self) -> bool {
-        self.word.fetch_and(!STICKY, AcqRel) == STICKY
+        self.word.fetch_and(!STICKY, Acquire) == STICKY
     }
 }
 
@@ -153,7 +154,7 @@ impl Mark {
 
     #[inline(always)]
     pub(super) fn is_armed(&self) -> bool {
-        // Acquire: as for `is_set`.
+        // Acquire: partner of `clear` by the last thread with this index, whose reads we pass on.
         self.state.load(Acquire) == ARMED
     }
 

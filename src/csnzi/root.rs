@@ -17,7 +17,7 @@
 
 use crate::primitive::{
     AtomicUsize,
-    Ordering::{AcqRel, Acquire, Relaxed, SeqCst},
+    Ordering::{AcqRel, Acquire, Relaxed, Release, SeqCst},
     const_fn,
 };
 
@@ -260,9 +260,9 @@ impl Root {
 
 /// The root word.
 ///
-/// Every change is an `AcqRel` read-modify-write. Its release half is the partner of the acquire
-/// half of every later change, and of [`load`](Self::load), which orders each critical section
-/// after those that it excludes.
+/// Every change is a read-modify-write that releases, and all but [`clear`](Self::clear) acquire too.
+/// Each is the partner of the later ones, and of [`load`](Self::load), which orders each critical
+/// section after those that it excludes.
 pub(crate) struct AtomicRoot(AtomicUsize);
 
 impl AtomicRoot {
@@ -302,10 +302,10 @@ impl AtomicRoot {
         Root(self.0.fetch_or(flags.0, AcqRel))
     }
 
-    /// Clears the flags of `flags`.
+    /// Clears the flags of `flags`. A holder that then leaves sees that its boost has been taken back.
     #[inline]
     pub(crate) fn clear(&self, flags: Root) {
-        self.0.fetch_and(!flags.0, AcqRel);
+        self.0.fetch_and(!flags.0, Release);
     }
 
     /// Takes back `old`, which the caller had added, and adds `new`. Returns the new value.

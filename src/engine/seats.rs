@@ -7,13 +7,15 @@
 //! While the queue has waiters every seat is frozen, and changes only under the metalock. Seats with
 //! the same name in them are interchangeable, so a guard carries the name and not the place.
 //!
-//! Each change is `AcqRel` and each load `Acquire`: partners that publish the holder's record.
+//! Each change is `AcqRel`, the partner of the next and of the load in [`Seat::holder`]. So a step sees
+//! a holder's record, and a holder that leaves after a thaw sees that its boost has been taken back.
+//! The other loads only compare, and are `Relaxed`.
 
 use super::{Goll, Holder};
 use crate::port::{Loan, Platform};
 use crate::primitive::{
     AtomicUsize,
-    Ordering::{AcqRel, Acquire},
+    Ordering::{AcqRel, Acquire, Relaxed},
     const_fn,
 };
 use crate::turnstile;
@@ -69,14 +71,14 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize> Goll<P, POLICY, LEAVES
     }
 
     fn has_seat(&self, word: usize) -> bool {
-        self.seats().any(|seat| seat.load(Acquire) == word)
+        self.seats().any(|seat| seat.load(Relaxed) == word)
     }
 
     /// Changes one seat from `old` to `new`, if any holds `old`.
     #[inline(never)]
     fn change_seat(&self, old: usize, new: usize) -> bool {
         self.seats().any(|seat| {
-            seat.load(Acquire) == old && seat.compare_exchange(old, new, AcqRel, Acquire).is_ok()
+            seat.load(Relaxed) == old && seat.compare_exchange(old, new, AcqRel, Relaxed).is_ok()
         })
     }
 
@@ -98,7 +100,7 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize> Goll<P, POLICY, LEAVES
     pub(super) fn own_seat(&self) -> Holder<P> {
         let me = Holder::current();
         let mut seats = self.seats();
-        if seats.any(|seat| seat.load(Acquire) & !FROZEN == taken_by(me)) {
+        if seats.any(|seat| seat.load(Relaxed) & !FROZEN == taken_by(me)) {
             me
         } else {
             Holder::NAMELESS
@@ -125,7 +127,7 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize> Goll<P, POLICY, LEAVES
     pub(super) fn set_seats_frozen(&self, frozen: bool) {
         for seat in self.seats() {
             // Only the holder of the metalock changes this bit.
-            if (seat.load(Acquire) & FROZEN != 0) != frozen {
+            if (seat.load(Relaxed) & FROZEN != 0) != frozen {
                 seat.fetch_xor(FROZEN, AcqRel);
             }
         }

@@ -14,7 +14,7 @@
 use super::Waiter;
 use crate::port::{Metalock, Parker, Platform, Thread, locked};
 use crate::primitive::{
-    Ordering::{AcqRel, Acquire, Relaxed, Release, SeqCst},
+    Ordering::{Acquire, Relaxed, Release, SeqCst},
     fence,
 };
 use core::ptr;
@@ -81,7 +81,7 @@ impl<P: Platform> Thread<P> {
     pub(super) fn pin(&self) -> bool {
         let pinned = |word| is_blocked(word).then_some(word | PINNED);
         // Acquire: partner of `publish`.
-        (self.presence.fetch_update(AcqRel, Relaxed, pinned)).is_ok()
+        (self.presence.fetch_update(Acquire, Relaxed, pinned)).is_ok()
     }
 
     #[inline]

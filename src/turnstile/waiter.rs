@@ -200,14 +200,14 @@ impl<P: Platform> Waiter<P> {
 
     #[inline]
     pub(super) fn is_at(&self, stage: Stage) -> bool {
-        // Acquire: partner of the stores below. A waiter that sees `Granted` sees the last owner's work.
+        // Acquire: partner of `grant`. A waiter that sees `Granted` sees the last owner's work.
         self.stage.load(Acquire) == stage as u8
     }
 
     #[inline]
     pub(super) fn set_stage(&self, stage: Stage) {
-        // Release: partner of `is_at`.
-        self.stage.store(stage as u8, Release);
+        // Relaxed: another thread sets only `Chosen`, and whoever sees that takes the metalock.
+        self.stage.store(stage as u8, Relaxed);
     }
 
     /// Lets the waiter go. It takes a pointer because the frame may be gone before this returns.
@@ -223,5 +223,18 @@ impl<P: Platform> Waiter<P> {
                 .stage
                 .store(Stage::Granted as u8, Release)
         };
+    }
+}
+
+/// Shows a model that the frame is reused, so that it fails if any other thread might still read it.
+#[cfg(loom)]
+impl<P: Platform> Drop for Waiter<P> {
+    fn drop(&mut self) {
+        self.stage.with_mut(|_| {});
+        self.moved.with_mut(|_| {});
+        for link in [&self.previous, &self.next, &self.next_run] {
+            link.set(None);
+        }
+        self.priority.set(Priority::ORDINARY);
     }
 }

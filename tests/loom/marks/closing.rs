@@ -81,16 +81,17 @@ from_each_mode! {
     }
 
     fn a_trial_that_fails_strands_no_writer_that_queued_meanwhile(mode) {
-        check(Preemptions(1), move || {
+        check_outcomes(Preemptions(1), [false, true], move || {
             let lock = lock_in(mode);
             let reader = stage(|| paused_reader(lock));
+            reader.wake();
             let writer = spawn(|| lock.write().bump());
             // With no time to wait it never queues, and so has no reason of its own to await the mark.
-            assert!(lock.try_write_for(Duration::ZERO).is_none());
-            reader.wake();
+            let entered = lock.try_write_for(Duration::ZERO).is_some();
             reader.join();
             writer.join();
             assert_idle(lock, 1);
+            entered
         });
     }
 

@@ -1,7 +1,8 @@
 //! Writers that race a reader's change of mode, and readers that race a writer's.
 
 use super::{Machine, Mode, assert_idle, barriers, lock_in, read_mode};
-use crate::harness::{Preemptions, check_outcomes, spawn, stage};
+use crate::harness::{Model, Preemptions, check, check_outcomes, spawn, stage};
+use goll::port::{Parker, Platform};
 
 #[test]
 fn a_writer_excludes_the_reader_that_begins_marks() {
@@ -28,6 +29,40 @@ fn a_writer_excludes_the_reader_that_turns_marks_plain() {
         writer.join();
         assert_idle(lock, 1);
         seen
+    });
+}
+
+#[test]
+fn a_plain_reader_sees_the_write_before_marks_turned_plain() {
+    check_outcomes(Preemptions(1), [None, Some(0), Some(1)], || {
+        let lock = lock_in(Mode::Fenced);
+        let reader = spawn(|| lock.try_read().map(|data| data.get()));
+        lock.write().bump();
+        assert!((0..8).any(|_| read_mode(lock) == Mode::Plain));
+        reader.join()
+    });
+}
+
+#[test]
+fn a_plain_mark_that_comes_too_late_strands_no_writer() {
+    check(Preemptions(1), || {
+        let lock = lock_in(Mode::Plain);
+        // This thread's next read will still try a plain mark.
+        lock.write().bump();
+        let holder = stage(|| {
+            let hold = || {
+                let held = lock.upgradable_read();
+                <Model as Platform>::Parker::current().park(None);
+                let writer = spawn(|| lock.write().bump());
+                drop(held);
+                writer.join();
+            };
+            spawn(hold).parked()
+        });
+        holder.wake();
+        drop(lock.try_read());
+        holder.join();
+        assert_idle(lock, 2);
     });
 }
 

@@ -2,12 +2,17 @@
 
 use super::{ALL, assert_idle, new_lock, under_each_inheritance};
 use crate::harness::{
-    Preemptions, TIMEOUT, check, check_outcomes, effective_priority, spawn, spawn_at, stage,
+    Model, Preemptions, TIMEOUT, check, check_outcomes, effective_priority, spawn, spawn_at, stage,
 };
-use goll::port::Priority;
+use goll::port::{Platform, Priority};
 
 const MIDDLE: Priority = Priority::new(1);
 const HIGH: Priority = Priority::new(2);
+
+/// The priority at which the caller would queue, which a weak ordering can leave out of date.
+fn recorded_priority() -> Priority {
+    Model::current().unwrap().effective_priority()
+}
 
 under_each_inheritance! {
     fn a_boost_ends_with_the_hold_or_with_the_wait<POLICY>() {
@@ -19,6 +24,17 @@ under_each_inheritance! {
             let wrote = urgent.join().is_some();
             assert_idle(lock, wrote.into());
             wrote
+        });
+    }
+
+    fn a_holder_that_leaves_as_its_waiter_times_out_sees_no_boost<POLICY>() {
+        check(Preemptions(3), || {
+            let lock = new_lock::<POLICY>();
+            let held = lock.write();
+            let urgent = spawn_at(HIGH, || drop(lock.try_write_for(TIMEOUT)));
+            drop(held);
+            assert_eq!(recorded_priority(), Priority::ORDINARY);
+            urgent.join();
         });
     }
 
@@ -60,6 +76,18 @@ fn a_reader_that_races_an_urgent_writer_keeps_no_boost() {
         writer.join();
         assert_idle(lock, 1);
         seen
+    });
+}
+
+#[test]
+fn a_reader_that_leaves_as_its_waiter_times_out_sees_no_boost() {
+    check(Preemptions(3), || {
+        let lock = new_lock::<ALL>();
+        let held = lock.read();
+        let urgent = spawn_at(HIGH, || drop(lock.try_write_for(TIMEOUT)));
+        drop(held);
+        assert_eq!(recorded_priority(), Priority::ORDINARY);
+        urgent.join();
     });
 }
 

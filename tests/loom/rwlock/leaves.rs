@@ -35,6 +35,20 @@ fn a_writer_excludes_readers_that_arrive_at_a_leaf() {
 }
 
 #[test]
+fn a_reader_at_a_leaf_sees_the_write_before_the_link() {
+    check_outcomes(Preemptions(1), [None, Some(0), Some(1)], || {
+        let lock = new_lock::<OWNER>();
+        // The next CPU has the other leaf.
+        spawn(|| {}).join();
+        let same_leaf = spawn(|| lock.try_read().map(|data| data.get()));
+        lock.write().bump();
+        (0..STREAK).for_each(|_| drop(lock.read()));
+        drop((lock.read(), lock.read()));
+        same_leaf.join()
+    });
+}
+
+#[test]
 fn a_writer_is_not_stranded_by_a_leaf_linked_as_it_closes() {
     check(Preemptions(3), || {
         let lock = about_to_link();
