@@ -283,6 +283,12 @@ mod tests {
     }
 
     #[test]
+    fn no_count_of_leaves_is_a_policy() {
+        assert!((0..=crate::csnzi::MAX_LEAVES as u32).all(|leaves| leaves & TAG == 0));
+        assert_ne!(Policy::DEFAULT.bits() & TAG, 0);
+    }
+
+    #[test]
     fn every_policy_survives_its_bits() {
         use Order::*;
         for order in [Solaris, Priority, Fifo, ReadersFirst, WritersFirst] {

@@ -216,6 +216,6 @@ mod tests {
         assert_eq!(size_of::<Leaf<Spare>>(), line);
         let before = offset_of!(Leaf<Spare>, word);
         let after = line - offset_of!(Leaf<Spare>, mark) - size_of::<Mark>();
-        assert!(before == after || before == size_of::<Spare>());
+        assert!(before == after || (after < before && before == size_of::<Spare>()));
     }
 }

@@ -1,10 +1,11 @@
 //! Chains at the depth limit and past it.
 
 use crate::deadlock::closer;
-use crate::support::actor::{Actor, Event, Phase, Started, start_with};
+use crate::support::actor::{Actor, Event, Phase, Started, pause, start, start_with};
 use crate::support::link::{KINDS, Link, finish_in_order, time_out};
 use crate::support::mutex::AGES;
-use crate::support::watched;
+use crate::support::rwlock::{Mode, warm_lock};
+use crate::support::{scripted::chain_locks_taken, watched};
 use goll::{MAX_CHAIN, port::Priority};
 use std::sync::mpsc;
 use std::{hint::black_box, ptr, thread};
@@ -68,6 +69,30 @@ fn pull_through(blocked: usize) -> (bool, usize) {
 }
 
 watched! {
+    fn a_waiter_does_not_leave_while_a_walk_is_reading_it() {
+        let link = Link::Written(warm_lock(), Mode::Read);
+        let (holder, waiter) = (link.holder(0), link.waiter(0));
+        let boosted: &Actor = waiter.record().parker();
+        let walker = start(0, || {
+            let mut has_stalled = false;
+            Actor::current().on_event(move |_| {
+                if chain_locks_taken() == 1 && !std::mem::replace(&mut has_stalled, true) {
+                    pause();
+                }
+            });
+            boosted.rebase(1);
+        });
+        assert_eq!(walker.settle(), Phase::Paused);
+        waiter.pause_at(Event::Metalock);
+        holder.finish();
+        waiter.settle();
+        let last_call = waiter.events().pop();
+        walker.finish();
+        assert_eq!(last_call, Some(Event::Metalock), "it did not wait for the chain lock");
+        waiter.resume();
+        waiter.finish();
+    }
+
     fn a_boost_crosses_the_longest_chain_in_the_stack_of_a_short_one() {
         // It ends in the same kind of lock as the longest.
         let (_, stack) = pull_through(KINDS.len() + MAX_CHAIN % KINDS.len());

@@ -7,7 +7,7 @@ use crate::support::rwlock::{
     DEFAULT, INHERIT_ALL, Mode, Staged, Subject, assert_free, strict, warm_lock,
 };
 use crate::support::scripted::Scripted;
-use crate::support::{leak, panic_message, watched};
+use crate::support::{HostedSpin, leak, panic_message, watched};
 use goll::lock_api::{RwLock, RwLockUpgradableReadGuard, RwLockWriteGuard};
 use goll::mutex::Mutex;
 use goll::policy::{Inherit, Order, Policy};
@@ -199,6 +199,22 @@ watched! {
         });
         let waiter = Mode::Write.visit(lock, HIGH);
         assert_eq!(owner.level(), HIGH);
+        finish_in_order([owner, waiter]);
+    }
+
+    fn inherit_all_limits_readers_that_have_no_record_too() {
+        let lock = goll::rwlock::RwLock::<(), HostedSpin, INHERIT_ALL, 2>::new(());
+        let readers = [(); 3].map(|()| lock.try_read());
+        assert_eq!(readers.each_ref().map(Option::is_some), [true, true, false]);
+    }
+
+    fn inherit_all_boosts_the_owner_of_a_mutex() {
+        let mutex = leak(Mutex::<(), Scripted, INHERIT_ALL>::new(()));
+        let [owner, waiter] = [LOW, HIGH].map(|level| start(level, || {
+            let _held = mutex.lock();
+            pause();
+        }));
+        assert_eq!((owner.settle(), owner.level()), (Phase::Paused, HIGH));
         finish_in_order([owner, waiter]);
     }
 

@@ -39,7 +39,8 @@ watched! {
         let last = far.holder(0);
         let middle = chain_counter(near, far, 1);
         let first = chain_counter(own, near, 2);
-        assert_eq!(last.level(), 2);
+        first.rebase(3);
+        assert_eq!(last.level(), 3);
         last.finish();
         assert_eq!((middle.finish(), first.finish()), (0, 1));
     }
