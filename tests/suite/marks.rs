@@ -185,6 +185,14 @@ watched! {
         }
     }
 
+    fn a_writer_that_sleeps_while_no_fenced_mark_is_set_pays_no_barrier() {
+        let lock = lock_in::<Raw>(Reads::Fenced);
+        let held = lock.upgradable_read();
+        let writer = sleeping_writer(lock);
+        drop(held);
+        assert_eq!(writer.finish(), 0);
+    }
+
     fn a_try_write_that_sees_a_mark_fails_without_a_barrier() {
         let lock = lock_in::<Raw>(Reads::Plain);
         let marked = reader(lock, Some(1));

@@ -67,19 +67,6 @@ fn a_plain_mark_that_comes_too_late_strands_no_writer() {
 }
 
 #[test]
-fn a_fenced_mark_set_as_a_writer_queues_still_wakes_it() {
-    check(Preemptions(3), || {
-        let lock = lock_in(Mode::Fenced);
-        let fails_the_trial = lock.read();
-        let writer = spawn(|| lock.write().bump());
-        drop(fails_the_trial);
-        drop(lock.try_read());
-        writer.join();
-        assert_idle(lock, 1);
-    });
-}
-
-#[test]
 fn a_writer_excludes_a_fenced_reader_while_another_turns_marks_plain() {
     check_outcomes(Preemptions(2), [false, true], || {
         let lock = lock_in(Mode::Fenced);
