@@ -1,6 +1,6 @@
 //! Reads that mark a leaf, and the barriers that writers pay for them.
 
-use crate::support::actor::{Phase, Started, pause, start};
+use crate::support::actor::{Event, Phase, Started, pause, start};
 use crate::support::marks::{
     BARRIER_WORKS, BARRIERS, BURST, IN_HANDLER, INDEX, Metered, QUIET_SPELL, Reads, SHORT_SPELL,
     probe, read_times,
@@ -8,7 +8,8 @@ use crate::support::marks::{
 use crate::support::rwlock::{
     DEFAULT, INHERIT_ALL, Subject, assert_free, link_leaf, strict, use_uncontended,
 };
-use crate::support::{elsewhere, leak, scripted::Scripted, watched};
+use crate::support::scripted::{Scripted, stall_in_metalock};
+use crate::support::{elsewhere, leak, watched};
 use goll::lock_api::RwLock;
 use goll::policy::{Order, Policy};
 use goll::rwlock::RawRwLock;
@@ -185,12 +186,18 @@ watched! {
         }
     }
 
-    fn a_writer_that_sleeps_while_no_fenced_mark_is_set_pays_no_barrier() {
+    fn a_writer_pays_no_barrier_for_a_fenced_mark_that_clears_as_it_queues() {
         let lock = lock_in::<Raw>(Reads::Fenced);
-        let held = lock.upgradable_read();
-        let writer = sleeping_writer(lock);
-        drop(held);
+        let marked = reader(lock, Some(1));
+        let writer = start(0, || {
+            stall_in_metalock();
+            *lock.write() += 1;
+            BARRIERS.get()
+        });
+        marked.pause_at(Event::Metalock);
+        assert_eq!(marked.resume(), Phase::Paused);
         assert_eq!(writer.finish(), 0);
+        marked.finish();
     }
 
     fn a_try_write_that_sees_a_mark_fails_without_a_barrier() {
