@@ -257,3 +257,48 @@ impl<P: Platform, const LEAVES: usize, X> Tree<P, LEAVES, X> {
         }
     }
 }
+
+#[cfg(all(test, not(loom)))]
+mod tests {
+    use super::*;
+    use crate::csnzi::Spare;
+    use crate::platform::{SpinMetalock, SpinParker};
+    use crate::port::NoClock;
+    use core::cell::Cell;
+
+    std::thread_local! {
+        static TREE: Tree<Meddling, 1, Spare> = const { Tree::standalone(Root::OPEN) };
+        static AFTER_BARRIER: Cell<Root> = const { Cell::new(Root::OPEN) };
+    }
+
+    /// A platform on which the root changes during the barrier, as if by other threads.
+    struct Meddling;
+
+    // SAFETY: only one thread uses each tree.
+    unsafe impl Platform for Meddling {
+        type Instant = NoClock;
+        type Parker = SpinParker;
+        type Metalock = SpinMetalock;
+
+        const BARRIER: Option<fn()> = Some(|| put(AFTER_BARRIER.get()));
+    }
+
+    fn put(root: Root) {
+        TREE.with(|tree| assert!(tree.root.replace(tree.root.peek(), root)));
+    }
+
+    #[test]
+    fn awaiting_marks_leaves_alone_a_root_that_moved_on_during_the_barrier() {
+        let granted = Root::held_by(!7);
+        let plain_again = Root::PLAIN_MARKS.with_closed(true);
+        for (later, stays_closed) in [(granted, true), (plain_again, false)] {
+            put(Root::OPEN.with_marks().with_closed(true));
+            AFTER_BARRIER.set(later);
+            TREE.with(|tree| {
+                tree.leaf(0).mark.set();
+                assert_eq!(tree.await_marks(stays_closed), Departure::NotLast);
+                assert_eq!(tree.root.peek(), later);
+            });
+        }
+    }
+}
