@@ -81,12 +81,26 @@ from_each_mode! {
     }
 
     fn a_trial_that_fails_strands_no_writer_that_queued_meanwhile(mode) {
+        check(Preemptions(1), move || {
+            let lock = lock_in(mode);
+            let reader = stage(|| paused_reader(lock));
+            let writer = spawn(|| lock.write().bump());
+            // With no time to wait it never queues, and so has no reason of its own to await the mark.
+            assert!(lock.try_write_for(Duration::ZERO).is_none());
+            reader.wake();
+            reader.join();
+            writer.join();
+            assert_idle(lock, 1);
+        });
+    }
+
+    fn a_departure_that_races_a_trial_strands_no_writer_that_queued_meanwhile(mode) {
         check_outcomes(Preemptions(1), [false, true], move || {
             let lock = lock_in(mode);
             let reader = stage(|| paused_reader(lock));
+            // A wake after the trial would show the reader the closed root.
             reader.wake();
             let writer = spawn(|| lock.write().bump());
-            // With no time to wait it never queues, and so has no reason of its own to await the mark.
             let entered = lock.try_write_for(Duration::ZERO).is_some();
             reader.join();
             writer.join();
