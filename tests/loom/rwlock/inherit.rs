@@ -1,6 +1,6 @@
 //! Boosts that race releases and timeouts, and the seats in which readers are recorded.
 
-use super::{ALL, assert_idle, new_lock, under_each_inheritance};
+use super::{ALL, Lock, assert_idle, new_lock, under_each_inheritance};
 use crate::harness::{
     Model, Preemptions, TIMEOUT, check, check_outcomes, effective_priority, spawn, spawn_at, stage,
 };
@@ -9,9 +9,20 @@ use goll::port::{Platform, Priority};
 const MIDDLE: Priority = Priority::new(1);
 const HIGH: Priority = Priority::new(2);
 
-/// The priority at which the caller would queue, which a weak ordering can leave out of date.
-fn recorded_priority() -> Priority {
-    Model::current().unwrap().effective_priority()
+/// Releases what `hold` takes while an urgent writer times out, and checks that no boost is left.
+fn leave_as_the_waiter_times_out<const POLICY: u32, G: 'static>(
+    hold: fn(&'static Lock<POLICY>) -> G,
+) {
+    check(Preemptions(3), move || {
+        let lock = new_lock::<POLICY>();
+        let held = hold(lock);
+        let urgent = spawn_at(HIGH, || drop(lock.try_write_for(TIMEOUT)));
+        drop(held);
+        // The priority at which it would queue, which a weak ordering can leave out of date.
+        let recorded = Model::current().unwrap().effective_priority();
+        assert_eq!(recorded, Priority::ORDINARY);
+        urgent.join();
+    });
 }
 
 under_each_inheritance! {
@@ -28,14 +39,7 @@ under_each_inheritance! {
     }
 
     fn a_holder_that_leaves_as_its_waiter_times_out_sees_no_boost<POLICY>() {
-        check(Preemptions(3), || {
-            let lock = new_lock::<POLICY>();
-            let held = lock.write();
-            let urgent = spawn_at(HIGH, || drop(lock.try_write_for(TIMEOUT)));
-            drop(held);
-            assert_eq!(recorded_priority(), Priority::ORDINARY);
-            urgent.join();
-        });
+        leave_as_the_waiter_times_out(Lock::<POLICY>::write);
     }
 
     fn a_holder_falls_to_the_waiter_that_remains<POLICY>() {
@@ -81,14 +85,7 @@ fn a_reader_that_races_an_urgent_writer_keeps_no_boost() {
 
 #[test]
 fn a_reader_that_leaves_as_its_waiter_times_out_sees_no_boost() {
-    check(Preemptions(3), || {
-        let lock = new_lock::<ALL>();
-        let held = lock.read();
-        let urgent = spawn_at(HIGH, || drop(lock.try_write_for(TIMEOUT)));
-        drop(held);
-        assert_eq!(recorded_priority(), Priority::ORDINARY);
-        urgent.join();
-    });
+    leave_as_the_waiter_times_out(Lock::<ALL>::read);
 }
 
 #[test]
