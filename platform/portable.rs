@@ -1,10 +1,17 @@
 //! Any target with `std`: waiting is sleeping on a `std::sync::Condvar`.
+//!
+//! A thread-local's destructor retires the thread's record. A thread that holds no lock by then gives
+//! the record up, and any new thread may take it. One that does hold a lock keeps the record until it
+//! has exited, because a later destructor may drop the guard, and an unlock still uses the record
+//! after [`Thread::holds_locks`] has turned false. `std` does not report an exit, but two live threads
+//! never have a thread-local at one address. So a kept record passes to a new thread that is given
+//! the keeper's thread-local storage.
 
 use super::registry::{Host, Record, Registry};
 use crate::port::{Metalock, Parker, Platform, Priority, Thread};
 use crate::primitive::abort_on_unwind;
 use core::sync::atomic::{
-    AtomicU8,
+    AtomicU8, AtomicUsize,
     Ordering::{Acquire, Relaxed, Release},
 };
 use core::{alloc::Layout, cell::Cell, num::NonZeroUsize, ptr::NonNull, time::Duration};
@@ -20,8 +27,8 @@ use std::time::Instant;
 #[non_exhaustive]
 pub struct Portable;
 
-// SAFETY: a record is reused only after its thread has given it up in `Retire::drop`, and the locks
-// used here are those of `std`.
+// SAFETY: a record is reused only after its thread has given it up in `Retire::drop` or has
+// exited, as the module doc says. The locks used here are those of `std`.
 unsafe impl Platform for Portable {
     type Instant = Instant;
     type Parker = CondvarParker;
@@ -34,10 +41,9 @@ unsafe impl Platform for Portable {
         record().map(Record::thread)
     }
 
-    /// The address of a thread-local, which outlasts the thread's hold on its record.
     #[inline]
     fn thread_id() -> Option<NonZeroUsize> {
-        Some(RECORD.with(|cell| NonNull::from(cell).addr()))
+        Some(own_id())
     }
 
     #[inline]
@@ -51,14 +57,17 @@ unsafe impl Platform for Portable {
 }
 
 impl Host for Portable {
-    type Local = Bed;
+    type Local = Local;
 
-    fn parker(local: &'static Bed) -> CondvarParker {
-        CondvarParker(Some(local))
+    fn parker(local: &'static Local) -> CondvarParker {
+        CondvarParker(Some(&local.bed))
     }
 
-    fn has_exited(_: &Bed) -> bool {
-        true
+    fn has_exited(local: &Local) -> bool {
+        // Relaxed: partner of the store in `Retire::drop`, through the record's state. The system
+        // orders a keeper's later uses of the record before it reuses the keeper's storage.
+        let keeper = local.keeper.load(Relaxed);
+        keeper == NO_KEEPER || keeper == own_id().get()
     }
 
     fn allocate(layout: Layout) -> *mut u8 {
@@ -72,16 +81,37 @@ std::thread_local! {
     static RETIRE: Retire = const { Retire };
 }
 
-/// Gives up the thread's record as the thread exits.
+/// What this platform keeps for each thread.
+#[derive(Default)]
+pub(super) struct Local {
+    bed: Bed,
+    /// In a retired record, the ID of the thread that keeps it until it has exited, or `NO_KEEPER`.
+    keeper: AtomicUsize,
+}
+
+const NO_KEEPER: usize = 0;
+
+/// The address of a thread-local, which outlasts the thread's hold on its record.
+#[inline]
+fn own_id() -> NonZeroUsize {
+    RECORD.with(|cell| NonNull::from(cell).addr())
+}
+
+/// Retires the thread's record as the thread exits.
 struct Retire;
 
 impl Drop for Retire {
     fn drop(&mut self) {
-        // A later destructor may yet drop a guard, so a record that a lock names is kept.
-        if let Some(record) = RECORD.get().filter(|record| !record.thread().holds_locks()) {
+        let Some(record) = RECORD.get() else { return };
+        let keeper = if record.thread().holds_locks() {
+            own_id().get()
+        } else {
             RECORD.set(None);
-            record.retire();
-        }
+            NO_KEEPER
+        };
+        // Relaxed: partner of the load in `has_exited`, through the release in `retire`.
+        record.local().keeper.store(keeper, Relaxed);
+        record.retire();
     }
 }
 
@@ -103,7 +133,7 @@ fn record() -> Option<&'static Record<Portable>> {
 
 /// A place to sleep.
 #[derive(Debug, Default)]
-pub(super) struct Bed {
+struct Bed {
     woken: Mutex<bool>,
     condvar: Condvar,
 }
@@ -125,7 +155,7 @@ impl Parker for CondvarParker {
     type Instant = Instant;
 
     fn current() -> Self {
-        Self(record().map(Record::local))
+        Self(record().map(|record| &record.local().bed))
     }
 
     fn park(self, deadline: Option<Instant>) {

@@ -26,7 +26,8 @@ pub(super) trait Host: Platform {
 
     fn parker(local: &'static Self::Local) -> Self::Parker;
 
-    /// Whether the thread that retired `local` will never use it again.
+    /// Whether the thread that retired `local` will never use it again. The thread that wants the
+    /// record asks, and is told `false` where the platform cannot tell.
     fn has_exited(local: &Self::Local) -> bool;
 
     /// Zeroed memory that is never freed, or null.

@@ -1,17 +1,18 @@
 //! The platforms' thread records, from a thread's first lock to its last destructor.
 
 use crate::support::rwlock::{DEFAULT, INHERIT_ALL, Subject, assert_free, warm_lock};
-use crate::support::{elsewhere, instantiate, panic_message, watchdog::until};
+use crate::support::{elsewhere, instantiate, leak, panic_message, watchdog::until};
 use goll::mutex::{Mutex, ReentrantMutex};
 #[cfg(target_os = "linux")]
 use goll::platform::Linux;
 use goll::platform::Portable;
 use goll::port::Platform;
-use goll::rwlock::RawRwLock;
-use std::sync::Barrier;
+use goll::rwlock::{RawRwLock, RwLock, RwLockWriteGuard};
+use std::sync::{Barrier, mpsc};
 use std::{cell::RefCell, collections::HashSet, mem::forget, ptr, thread};
 
 type Raw<P> = RawRwLock<P, DEFAULT, 16>;
+type WriteGuard<P> = RwLockWriteGuard<'static, (), P>;
 
 fn own_record<P: Platform>() -> usize {
     ptr::from_ref(P::current().unwrap()).addr()
@@ -100,6 +101,51 @@ fn a_thread_local_destructor_can_release_a_lock<P: Platform>() {
     thread.join().unwrap();
 }
 
+/// Takes a write guard on a new thread, and gives it to `last_words` in a thread-local destructor
+/// that runs after the platform's own. Returns the thread's record once the thread has exited.
+fn exit_holding<P: Platform>(last_words: impl FnOnce(WriteGuard<P>) + Send + 'static) -> usize {
+    elsewhere(|| {
+        // Destructors run in the reverse order of their registration.
+        at_exit(|| {});
+        let guard = leak(RwLock::new(())).write();
+        at_exit(|| last_words(guard));
+        own_record::<P>()
+    })
+}
+
+fn a_record_is_reused_after_a_destructor_drops_its_guard<P: Platform>() {
+    // Far more than the records that other tests have in use meanwhile.
+    const THREADS: usize = 1000;
+    let records: HashSet<_> = (0..THREADS).map(|_| exit_holding::<P>(drop)).collect();
+    let used = records.len();
+    assert!(used < THREADS / 2, "{THREADS} threads used {used} records");
+}
+
+fn a_record_is_not_shared_with_a_thread_that_is_still_exiting<P: Platform>() {
+    let (sender, receiver) = mpsc::channel();
+    let record = exit_holding::<P>(move |guard| {
+        let look = || {
+            (
+                own_record::<P>(),
+                [(); 50].map(|()| elsewhere(own_record::<P>)),
+            )
+        };
+        sender.send(look()).unwrap();
+        drop(guard);
+        sender.send(look()).unwrap();
+    });
+    for when in ["with its guard", "after its guard"] {
+        let (own, others) = receiver.recv().unwrap();
+        assert_eq!(own, record, "the thread lost its record {when}");
+        assert!(!others.contains(&record), "the record was shared {when}");
+    }
+}
+
+fn a_record_is_not_reused_after_a_destructor_forgets_its_guard<P: Platform>() {
+    let named = exit_holding::<P>(forget);
+    assert!((0..50).all(|_| elsewhere(own_record::<P>) != named));
+}
+
 macro_rules! suite {
     ($module:ident: $platform:ty) => {
         instantiate!(
@@ -112,6 +158,9 @@ macro_rules! suite {
                 relocking_a_write_panics_and_leaves_the_lock_usable,
                 a_thread_local_destructor_can_wait_for_a_lock,
                 a_thread_local_destructor_can_release_a_lock,
+                a_record_is_reused_after_a_destructor_drops_its_guard,
+                a_record_is_not_shared_with_a_thread_that_is_still_exiting,
+                a_record_is_not_reused_after_a_destructor_forgets_its_guard,
             ]
         );
     };
