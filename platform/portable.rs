@@ -6,6 +6,9 @@
 //! after [`Thread::holds_locks`] has turned false. `std` does not report an exit, but two live threads
 //! never have a thread-local at one address. So a kept record passes to a new thread that is given
 //! the keeper's thread-local storage.
+//!
+//! A thread whose first lock comes after `std` has run its destructors, as in the destructor of a C
+//! library's thread-specific key, never retires its record.
 
 use super::registry::{Host, Record, Registry};
 use crate::port::{Metalock, Parker, Platform, Priority, Thread};

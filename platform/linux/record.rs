@@ -2,6 +2,7 @@
 //!
 //! A thread-specific key's destructor retires the record. Other destructors may still use locks
 //! after that, so the thread keeps the record and it is reused only once the thread ID is gone.
+//! A record that is claimed in the C library's last round of destructors may never be retired.
 
 use super::{FutexParker, Linux, PiMetalock};
 use crate::platform::registry::{Host, Record, Registry};
