@@ -22,7 +22,8 @@ use core::time::Duration;
 #[non_exhaustive]
 pub enum Order {
     /// The last reader hands to the most urgent writer. A writer hands to every reader at least as
-    /// urgent as that writer, or else to the writer. New readers wait behind a waiting writer.
+    /// urgent as that writer, or else to the writer. New readers wait behind a waiting writer. After an
+    /// upgraded read, a reader just as urgent as that writer goes first only if it came first.
     Solaris,
     /// The most urgent waiter enters, a writer before a reader of equal priority. A reader more
     /// urgent than every waiting writer joins the readers that hold the lock.
@@ -218,6 +219,9 @@ pub(crate) struct Place {
 pub(crate) enum Turn {
     /// A writer has just released or downgraded the lock.
     AfterWriter,
+    /// The same for a write that began as a read. It may have passed the writers, so if it gave the
+    /// readers a full turn, readers that upgrade could pass them for ever.
+    AfterUpgrade,
     /// Anything else.
     Ordinary,
 }
@@ -237,7 +241,11 @@ impl Order {
     #[inline]
     pub(crate) fn admits_reader(self, reader: Place, writer: Place, turn: Turn) -> bool {
         match self {
-            Self::Solaris => turn == Turn::AfterWriter && reader.priority >= writer.priority,
+            Self::Solaris => match turn {
+                Turn::AfterWriter => reader.priority >= writer.priority,
+                Turn::AfterUpgrade => self.prefers(reader, writer),
+                Turn::Ordinary => false,
+            },
             Self::Priority => reader.priority > writer.priority,
             Self::Fifo => reader.arrival.is_before(writer.arrival),
             Self::ReadersFirst => true,

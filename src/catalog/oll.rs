@@ -5,7 +5,7 @@
 
 use super::Platform;
 use super::parts::{Flag, Link, Node, NodeId, Nodes, wait_for, wait_until};
-use crate::csnzi::{self, Closing, Departure, Marks, Root, Spare, Tree};
+use crate::csnzi::{self, Closing, Counts, Departure, Marks, Root, Spare, Tree};
 use crate::primitive::{array, const_fn};
 
 /// What a read guard of [`Foll`](super::Foll) or [`Roll`](super::Roll) carries: the node that the
@@ -70,7 +70,7 @@ impl<P: Platform, const NODES: usize, const LEAVES: usize> OllQueue<P, NODES, LE
 
     fn arrive_or_refuse(readers: &Tree<P, LEAVES, Spare>) -> Option<csnzi::Node> {
         let arrival = readers.arrive(Marks::Never, || {});
-        if arrival.is_none() && readers.root.peek().is_full() {
+        if arrival.is_none() && readers.root.peek().counts().is_some_and(Counts::is_full) {
             super::parts::refuse_overflow();
         }
         arrival

@@ -17,9 +17,9 @@
 //! # Invariants
 //!
 //! 1. `MARKS` counts as surplus. It is cleared only by a thread that saw no mark set while the root
-//!    was closed and not plain, and that keeps the root from opening in between.
-//! 2. The root stops being plain only after a barrier that follows its closing, by a thread that
-//!    keeps it from opening in between.
+//!    was closed or on trial and not plain, and that keeps it so in between.
+//! 2. The root stops being plain only after a barrier that follows its closing or the start of a
+//!    trial, by a thread that keeps it so in between.
 //!
 //! Both need a lock above, so the public [`Csnzi`](super::Csnzi) never uses marks. With marks,
 //! [`Departure::Last`] may be reported more than once, and means "call [`Tree::settle`]".
@@ -110,7 +110,6 @@ impl<P: Platform, const LEAVES: usize, X> Tree<P, LEAVES, X> {
     #[cold]
     #[inline(never)]
     pub(super) fn check_last(&self) -> Departure {
-        // A writer that holds the root on trial is watching the marks itself.
         if Self::awaits_marks(self.root.peek()) && self.is_unmarked() {
             Departure::Last
         } else {
@@ -151,25 +150,55 @@ impl<P: Platform, const LEAVES: usize, X> Tree<P, LEAVES, X> {
         Some(arrivals)
     }
 
-    /// Checks that the root, which the caller has just changed from `old` to held, had no surplus in
-    /// its marks. Until then it is held only on trial.
+    /// Changes the root to what `held` makes of it, if there is no surplus in its marks. `held` is
+    /// asked again whenever the root changes, and may refuse. Returns the old root.
     ///
-    /// # Errors
-    ///
-    /// If it has. The caller puts back the root that is returned, and then calls
-    /// [`await_marks`](Self::await_marks).
+    /// To look at the marks it starts a *trial*, which stops new ones. The root stays open meanwhile,
+    /// so a trial that fails has kept nobody out.
     #[inline]
-    pub(crate) fn confirm_empty(&self, old: Root) -> Result<(), Root> {
-        if !Self::CAN_MARK || !old.has_marks() {
-            return Ok(());
+    pub(crate) fn take(&self, held: impl Fn(Root) -> Option<Root>) -> Option<Root> {
+        loop {
+            let root = self.root.peek();
+            let new = held(root)?;
+            if Self::CAN_MARK && root.has_marks() {
+                // A handler must not call the barrier.
+                return (!P::in_interrupt()).then(|| self.take_on_trial(held))?;
+            } else if self.root.replace(root, new) {
+                return Some(root);
+            }
         }
-        Self::order_marks(old);
-        let arrivals = self.outwait_marks();
-        self.note_write(arrivals, old.is_plain());
-        arrivals.map(drop).ok_or(old.with_marks())
     }
 
-    /// Updates the trend. The root is held or closed for the caller, who therefore must not unwind.
+    fn take_on_trial(&self, held: impl Fn(Root) -> Option<Root>) -> Option<Root> {
+        let old = self.root.set(Root::TRIAL);
+        if old.is_on_trial() {
+            return None;
+        }
+        let mut unmarked = true;
+        if old.has_marks() {
+            Self::order_marks(old);
+            let arrivals = self.outwait_marks();
+            self.note_write(arrivals, old.is_plain());
+            unmarked = arrivals.is_some();
+        }
+        loop {
+            let root = self.root.peek();
+            let taken = held(root).filter(|_| unmarked);
+            let fenced = if root.has_marks() {
+                root.with_marks()
+            } else {
+                root
+            };
+            if self
+                .root
+                .replace(root, taken.unwrap_or(fenced).without_trial())
+            {
+                return taken.map(|_| root);
+            }
+        }
+    }
+
+    /// Updates the trend. The root is closed or on trial for the caller, who therefore must not unwind.
     #[inline]
     fn note_write(&self, arrivals: Option<u32>, was_plain: bool) {
         let works = abort_on_unwind(P::barrier_works);
@@ -177,11 +206,11 @@ impl<P: Platform, const LEAVES: usize, X> Tree<P, LEAVES, X> {
     }
 
     /// Sees to it that a closed root learns when its marks have cleared: from the result, or else from
-    /// a departure. `stays_closed` says that the root cannot open until this returns.
+    /// a departure. The root must not open until this returns.
     #[inline]
-    pub(crate) fn await_marks(&self, stays_closed: bool) -> Departure {
+    pub(crate) fn await_marks(&self) -> Departure {
         let root = self.root.peek();
-        if !Self::awaits_marks(root) || (root.is_plain() && !stays_closed) {
+        if !Self::awaits_marks(root) {
             return Departure::NotLast;
         }
         if root.is_plain() || self.outwait_marks().is_none() || !self.is_unmarked() {
@@ -189,7 +218,7 @@ impl<P: Platform, const LEAVES: usize, X> Tree<P, LEAVES, X> {
         }
         loop {
             let root = self.root.peek();
-            if !stays_closed || !root.has_marks() || !root.is_plain() {
+            if !root.has_marks() || !root.is_plain() {
                 return self.check_last();
             } else if self.root.replace(root, root.with_marks()) {
                 self.note_write(None, true);
@@ -226,12 +255,13 @@ impl<P: Platform, const LEAVES: usize, X> Tree<P, LEAVES, X> {
     /// again as soon as the writer has left.
     #[inline]
     pub(crate) fn outwait_rare_write(&self) -> bool {
+        let is_written = |root: Root| root.is_held() || root.is_on_trial();
         Self::CAN_MARK
-            && self.root.peek().is_held()
+            && is_written(self.root.peek())
             && self.trend().favours_marks()
             && (0..Self::BRIEFLY).any(|_| {
                 spin_loop();
-                self.root.peek().is_open()
+                !is_written(self.root.peek())
             })
     }
 
@@ -248,11 +278,7 @@ impl<P: Platform, const LEAVES: usize, X> Tree<P, LEAVES, X> {
     fn consider_plain(&self, leaf: &Leaf<X>) {
         let trend: Trend = self.trend();
         let root = self.root.peek();
-        if leaf.mark.count_quiet_spell(trend)
-            && root.is_open()
-            && root.has_marks()
-            && P::barrier_works()
-        {
+        if leaf.mark.count_quiet_spell(trend) && root.is_open_to_marks() && P::barrier_works() {
             self.root.replace(root, root.with_plain());
         }
     }
@@ -289,15 +315,14 @@ mod tests {
 
     #[test]
     fn awaiting_marks_leaves_alone_a_root_that_moved_on_during_the_barrier() {
-        let granted = Root::held_by(!7);
-        let plain_again = Root::PLAIN_MARKS.with_closed(true);
-        for (later, stays_closed) in [(granted, true), (plain_again, false)] {
+        let granted = Root::held_by(!15);
+        {
             put(Root::OPEN.with_marks().with_closed(true));
-            AFTER_BARRIER.set(later);
+            AFTER_BARRIER.set(granted);
             TREE.with(|tree| {
                 tree.leaf(0).mark.set();
-                assert_eq!(tree.await_marks(stays_closed), Departure::NotLast);
-                assert_eq!(tree.root.peek(), later);
+                assert_eq!(tree.await_marks(), Departure::NotLast);
+                assert_eq!(tree.root.peek(), granted);
             });
         }
     }

@@ -25,7 +25,7 @@ mod trend;
 
 pub(crate) use leaf::{Leaf, Spare};
 pub(crate) use node::{Node, NodeKind};
-pub(crate) use root::Root;
+pub(crate) use root::{Counts, Root};
 pub(crate) use standalone::Closing;
 pub(crate) use tree::{Marks, Tree};
 
@@ -114,8 +114,8 @@ impl<P: Platform, const LEAVES: usize> Csnzi<P, LEAVES> {
             .or_else(|| self.tree.arrive(Marks::Never, || {}))
         {
             Some(node) => Ok(self.ticket(node)),
-            None => Err(match self.tree.root.peek() {
-                root if root.is_open() && root.is_full() => ArriveError::Full,
+            None => Err(match self.tree.root.peek().open_counts() {
+                Some(counts) if counts.is_full() => ArriveError::Full,
                 _ => ArriveError::Closed,
             }),
         }

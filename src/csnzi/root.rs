@@ -1,8 +1,8 @@
 //! The root word of a C-SNZI, which is also the lock word of GOLL.
 //!
 //! ```text
-//! counting:  | direct | streak | tree | MARKS | UPGRADABLE | CONTENDED | 0    | CLOSED |
-//! held:      | holder's address                            | CONTENDED | HELD | CLOSED |
+//! counting:  | direct | streak | tree | MARKS | UPGRADABLE | TRIAL | CONTENDED | 0    | CLOSED |
+//! held:      | holder's address                            | TRIAL | CONTENDED | HELD | CLOSED |
 //! ```
 //!
 //! - `direct` counts arrivals at the root, and `tree` the leaves linked to it.
@@ -13,6 +13,7 @@
 //! - A closed root without surplus has no use for its counts, so a writer keeps its name there, as
 //!   in the Solaris lock. One instruction then takes the lock and records whom to boost. A held
 //!   root is never open. `CLOSED` there says that it stays closed when the name is taken out.
+//! - `TRIAL` stops new marks while a writer looks at them. Only the thread that set it clears it.
 //! - `CONTENDED` and `UPGRADABLE` belong to the lock. The C-SNZI carries them along.
 
 use crate::primitive::{
@@ -24,13 +25,14 @@ use crate::primitive::{
 const CLOSED: usize = 1;
 const HELD: usize = 1 << 1;
 const CONTENDED: usize = 1 << 2;
-const UPGRADABLE: usize = 1 << 3;
-const MARKS: usize = 1 << 4;
-const ADDRESS: usize = !(CLOSED | HELD | CONTENDED);
+const TRIAL: usize = 1 << 3;
+const UPGRADABLE: usize = 1 << 4;
+const MARKS: usize = 1 << 5;
+const ADDRESS: usize = !(CLOSED | HELD | CONTENDED | TRIAL);
 
 const WIDE: bool = usize::BITS >= 64;
-const TREE: Field = Field::new(5, 9);
-const STREAK: Field = TREE.followed_by(if WIDE { 8 } else { 6 });
+const TREE: Field = Field::new(6, 9);
+const STREAK: Field = TREE.followed_by(if WIDE { 8 } else { 5 });
 const DIRECT: Field = STREAK.followed_by(if WIDE { 24 } else { 12 });
 
 const LONG_STREAK: usize = STREAK.one() << (STREAK.bits - 1);
@@ -74,7 +76,62 @@ impl Field {
     }
 }
 
-/// One value of the root word. Methods that read counts apply only when it is not held.
+/// The counts of a root that is not held. Only [`Root::counts`] makes one.
+#[derive(Clone, Copy)]
+pub(crate) struct Counts(Root);
+
+impl Counts {
+    #[inline]
+    pub(crate) const fn has_upgradable(self) -> bool {
+        self.0.0 & UPGRADABLE != 0
+    }
+
+    /// Whether there is no direct arrival, no linked leaf and no chance of a mark.
+    #[inline]
+    pub(crate) const fn is_drained(self) -> bool {
+        self.0.0 & (DIRECT.mask() | TREE.mask() | MARKS) == 0
+    }
+
+    /// What the counts would be if no leaf were marked.
+    #[inline]
+    pub(crate) const fn without_marks(self) -> Self {
+        Self(self.0.without_marks())
+    }
+
+    /// Whether any leaf is linked, though it may be idle.
+    #[inline]
+    pub(crate) const fn has_tree(self) -> bool {
+        self.tree() != 0
+    }
+
+    /// Whether no more direct arrivals fit.
+    #[inline]
+    pub(crate) const fn is_full(self) -> bool {
+        self.direct() >= MAX_DIRECT
+    }
+
+    #[inline]
+    pub(crate) const fn direct(self) -> usize {
+        DIRECT.of(self.0)
+    }
+
+    #[inline]
+    pub(super) const fn tree(self) -> usize {
+        TREE.of(self.0)
+    }
+
+    #[inline]
+    pub(super) const fn can_link(self) -> bool {
+        self.tree() < TREE.max()
+    }
+
+    #[inline]
+    pub(super) const fn streak(self) -> usize {
+        STREAK.of(self.0)
+    }
+}
+
+/// One value of the root word.
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
 pub(crate) struct Root(usize);
 
@@ -88,10 +145,12 @@ impl Root {
     /// One direct arrival that lengthens the streak.
     pub(super) const COUNTED_ARRIVAL: Self = Self(DIRECT.one() + STREAK.one());
     pub(super) const PLAIN_MARKS: Self = Self(MARKS | LONG_STREAK);
+    /// A writer is looking at the marks.
+    pub(super) const TRIAL: Self = Self(TRIAL);
     /// The upgradable reader, who is not among the arrivals.
     pub(crate) const UPGRADABLE: Self = Self(UPGRADABLE);
 
-    /// Held by the thread whose record is at `address`, a multiple of 8, or zero for no record.
+    /// Held by the thread whose record is at `address`, a multiple of 16, or zero for no record.
     #[inline]
     pub(crate) const fn held_by(address: usize) -> Self {
         Self(address | HELD)
@@ -130,14 +189,35 @@ impl Root {
     }
 
     #[inline]
-    pub(crate) const fn has_upgradable(self) -> bool {
-        self.0 & UPGRADABLE != 0
+    pub(crate) const fn is_on_trial(self) -> bool {
+        self.0 & TRIAL != 0
     }
 
-    /// Whether there is no direct arrival, no linked leaf and no chance of a mark.
+    /// `new`, with the trial flag of this root.
     #[inline]
-    pub(crate) const fn is_drained(self) -> bool {
-        self.0 & (DIRECT.mask() | TREE.mask() | MARKS) == 0
+    pub(crate) const fn becoming(self, new: Self) -> Self {
+        Self(new.0 | self.0 & TRIAL)
+    }
+
+    #[inline]
+    pub(super) const fn without_trial(self) -> Self {
+        Self(self.0 & !TRIAL)
+    }
+
+    /// The counts, unless a holder's name is in their place.
+    #[inline]
+    pub(crate) const fn counts(self) -> Option<Counts> {
+        if self.is_held() {
+            None
+        } else {
+            Some(Counts(self))
+        }
+    }
+
+    /// The counts, if the root is open.
+    #[inline]
+    pub(crate) const fn open_counts(self) -> Option<Counts> {
+        if self.is_open() { self.counts() } else { None }
     }
 
     /// Whether any leaf may be marked. It is false for a held root.
@@ -148,7 +228,7 @@ impl Root {
 
     #[inline]
     pub(super) const fn is_open_to_marks(self) -> bool {
-        self.0 & (CLOSED | HELD | MARKS) == MARKS
+        self.0 & (CLOSED | HELD | TRIAL | MARKS) == MARKS
     }
 
     /// Given that there are marks, whether they are set without a fence.
@@ -160,7 +240,7 @@ impl Root {
     /// Whether a mark set in the way that `earlier` asked for stands.
     #[inline]
     pub(super) const fn allows_marks_as(self, earlier: Self) -> bool {
-        (self.0 ^ earlier.0) & (CLOSED | HELD | MARKS | LONG_STREAK) == 0
+        (self.0 ^ earlier.0) & (CLOSED | HELD | TRIAL | MARKS | LONG_STREAK) == 0
     }
 
     /// With fenced marks.
@@ -176,46 +256,14 @@ impl Root {
 
     /// What this root, which is not held, would be if no leaf were marked.
     #[inline]
-    pub(crate) const fn without_marks(self) -> Self {
+    pub(super) const fn without_marks(self) -> Self {
         Self(self.with_streak(0).0 & !MARKS)
-    }
-
-    /// Whether any leaf is linked, though it may be idle.
-    #[inline]
-    pub(crate) const fn has_tree(self) -> bool {
-        self.0 & TREE.mask() != 0
-    }
-
-    /// Whether no more direct arrivals fit.
-    #[inline]
-    pub(crate) const fn is_full(self) -> bool {
-        self.direct() >= MAX_DIRECT
     }
 
     /// Whether this is `other`, give or take the streak.
     #[inline]
     pub(crate) const fn is_just(self, other: Self) -> bool {
         self.0 & !STREAK.mask() == other.0
-    }
-
-    #[inline]
-    pub(crate) const fn direct(self) -> usize {
-        DIRECT.of(self)
-    }
-
-    #[inline]
-    pub(super) const fn tree(self) -> usize {
-        TREE.of(self)
-    }
-
-    #[inline]
-    pub(super) const fn can_link(self) -> bool {
-        self.tree() < TREE.max()
-    }
-
-    #[inline]
-    pub(super) const fn streak(self) -> usize {
-        STREAK.of(self)
     }
 
     /// Whether the streak has reached half of what its field holds.
@@ -296,6 +344,13 @@ impl AtomicRoot {
         (self.0.compare_exchange(old.0, new.0, AcqRel, Relaxed)).is_ok()
     }
 
+    /// Stores what `change` makes of the word, unless it refuses.
+    #[inline]
+    pub(crate) fn update(&self, change: impl Fn(Root) -> Option<Root>) -> bool {
+        let change = |word| change(Root(word)).map(Root::bits);
+        self.0.fetch_update(AcqRel, Relaxed, change).is_ok()
+    }
+
     /// Sets the flags of `flags` in a bounded number of steps. Returns the old value.
     #[inline]
     pub(crate) fn set(&self, flags: Root) -> Root {
@@ -355,19 +410,20 @@ mod tests {
                 root.is_quiet(),
                 root.is_just(Root::OPEN) && !root.has_long_streak()
             );
-            assert_eq!(root.with_streak(5).streak(), 5);
+            assert_eq!(root.with_streak(5).counts().map(Counts::streak), Some(5));
             assert!(root.with_streak(5).is_just(root.with_streak(0)));
         }
     }
 
     #[test]
     fn a_holder_is_never_mistaken_for_flags() {
-        for address in [0, 8, MARKS, !7] {
+        for address in [0, 16, MARKS, !15] {
             for root in [
                 Root::held_by(address),
                 Root::held_by(address).plus(Root::AWAITED),
             ] {
                 assert_eq!(root.holder(), address);
+                assert!(root.counts().is_none());
                 assert!(!root.is_open() && !root.has_marks() && !root.is_open_to_marks());
             }
         }

@@ -1,7 +1,7 @@
 //! Closing and opening a C-SNZI that is no lock word, and so is never held and has no marks.
 
 use super::leaf::{Leaf, Spare};
-use super::{Departure, Root, Tree};
+use super::{Counts, Departure, Root, Tree};
 use crate::port::Platform;
 use crate::primitive::{array, const_fn};
 
@@ -26,7 +26,8 @@ impl<P: Platform, const LEAVES: usize> Tree<P, LEAVES, Spare> {
         let old = self.root.set(Root::OPEN.with_closed(true));
         if !old.is_open() {
             Closing::WasClosed
-        } else if old.is_drained() || self.collect() == Departure::Last {
+        } else if old.counts().is_some_and(Counts::is_drained) || self.collect() == Departure::Last
+        {
             Closing::Emptied
         } else {
             Closing::Occupied
@@ -56,7 +57,9 @@ impl<P: Platform, const LEAVES: usize> Tree<P, LEAVES, Spare> {
     pub(crate) fn reopen(&self, new: Root) {
         let root = self.root.load();
         assert!(
-            !root.is_open() && root.is_drained() && self.root.replace(root, new),
+            !root.is_open()
+                && root.counts().is_some_and(Counts::is_drained)
+                && self.root.replace(root, new),
             "goll: only a closed C-SNZI with no surplus can be opened"
         );
     }

@@ -10,7 +10,7 @@
 
 use super::leaf::{Leaf, Mark, Visit};
 use super::node::{Node, NodeKind};
-use super::root::{AtomicRoot, Root};
+use super::root::{AtomicRoot, Counts, Root};
 use super::trend::Trend;
 use super::{Departure, MAX_LEAVES};
 use crate::port::Platform;
@@ -74,11 +74,12 @@ impl<P: Platform, const LEAVES: usize, X> Tree<P, LEAVES, X> {
         {
             return self.arrive_by_mark(index, root, emptied);
         }
-        let new = if LEAVES == 0 && root.is_open() && !root.is_full() {
+        let counts = root.open_counts()?;
+        let new = if LEAVES == 0 && !counts.is_full() {
             root.plus(Root::ARRIVAL)
         } else if LEAVES > 0 && root.is_quiet() {
             root.plus(Root::COUNTED_ARRIVAL)
-        } else if LEAVES > 0 && root.is_open() && root.has_tree() {
+        } else if LEAVES > 0 && counts.has_tree() {
             let index = Self::own_leaf();
             return matches!(self.leaf(index).arrive(), Visit::Arrived)
                 .then_some(Node::leaf(index));
@@ -96,11 +97,10 @@ impl<P: Platform, const LEAVES: usize, X> Tree<P, LEAVES, X> {
         let (index, mut collided) = (Self::own_leaf(), false);
         loop {
             let root = self.root.peek();
-            if !root.is_open() {
-                return None;
-            }
-            let crowded = self.should_arrive_at_tree(root, collided);
-            if let Some(index) = self.free_mark().filter(|_| marks == Marks::Allowed) {
+            let counts = root.open_counts()?;
+            let crowded = self.should_arrive_at_tree(root, counts, collided);
+            let may_mark = marks == Marks::Allowed && !root.is_on_trial();
+            if let Some(index) = self.free_mark().filter(|_| may_mark) {
                 if root.has_marks() {
                     match self.arrive_by_mark(index, root, &emptied) {
                         None => continue,
@@ -116,11 +116,11 @@ impl<P: Platform, const LEAVES: usize, X> Tree<P, LEAVES, X> {
                 match self.leaf(index).arrive() {
                     // As in the paper, this counts as an arrival at the moment the root was open.
                     Visit::Arrived => return Some(Node::leaf(index)),
-                    Visit::Unlinked if root.can_link() => to_link = Some(index),
+                    Visit::Unlinked if counts.can_link() => to_link = Some(index),
                     Visit::Unlinked | Visit::Full => {}
                 }
             }
-            if root.is_full() {
+            if counts.is_full() {
                 return None;
             }
             // A reader links its leaf for next time, and arrives directly for now. That arrival
@@ -186,18 +186,14 @@ impl<P: Platform, const LEAVES: usize, X> Tree<P, LEAVES, X> {
     /// up nobody else.
     #[inline]
     pub(crate) fn collect(&self) -> Departure {
-        let root = self.root.peek();
-        if LEAVES == 0 || root.is_held() || !root.has_tree() {
+        let links = self.root.peek().counts().map_or(0, Counts::tree);
+        if LEAVES == 0 || links == 0 {
             return Departure::NotLast;
         }
         // Partner of the fence in `link`: we see the linked leaf, or its linker sees the closed root.
         fence(SeqCst);
         let linked = self.leaves.iter().filter(|leaf| leaf.is_linked());
-        match linked
-            .take(root.tree())
-            .filter(|leaf| leaf.unstick())
-            .count()
-        {
+        match linked.take(links).filter(|leaf| leaf.unstick()).count() {
             0 => Departure::NotLast,
             idle => self.depart_root(Root::links(idle)),
         }
@@ -206,23 +202,24 @@ impl<P: Platform, const LEAVES: usize, X> Tree<P, LEAVES, X> {
     /// Whether anyone has arrived and not departed, given a recent `root`. Idle leaves do not count.
     #[inline]
     pub(crate) fn has_surplus(&self, root: Root) -> bool {
-        !root.is_held() && (root.direct() > 0 || self.has_tree_surplus(root))
+        root.counts().is_some_and(|counts| counts.direct() > 0) || self.has_tree_surplus(root)
     }
 
     /// The part of [`has_surplus`](Self::has_surplus) that is at the leaves.
     #[inline]
     pub(crate) fn has_tree_surplus(&self, root: Root) -> bool {
-        (root.has_tree() || root.has_marks()) && self.leaves.iter().any(Leaf::is_occupied)
+        (root.counts().is_some_and(Counts::has_tree) || root.has_marks())
+            && self.leaves.iter().any(Leaf::is_occupied)
     }
 
     /// The paper's `ShouldArriveAtTree`: others are there already, or the root is contended.
     #[inline(always)]
-    fn should_arrive_at_tree(&self, root: Root, collided: bool) -> bool {
+    fn should_arrive_at_tree(&self, root: Root, counts: Counts, collided: bool) -> bool {
         // Once writes have proved too frequent for marks, it takes more to believe that they are rare.
         let rarely_written = root.has_long_streak()
-            || (root.streak() >= STREAK_FOR_LEAVES && self.trend().is_untried());
-        let contended = collided || root.direct() > 0;
-        LEAVES > 0 && (root.has_tree() || root.has_marks() || (contended && rarely_written))
+            || (counts.streak() >= STREAK_FOR_LEAVES && self.trend().is_untried());
+        let contended = collided || counts.direct() > 0;
+        LEAVES > 0 && (counts.has_tree() || root.has_marks() || (contended && rarely_written))
     }
 
     #[inline(always)]
@@ -278,7 +275,8 @@ impl<P: Platform, const LEAVES: usize, X> Tree<P, LEAVES, X> {
 
     #[inline(always)]
     fn departure_that_left(root: Root) -> Departure {
-        if !root.is_open() && !root.is_held() && root.without_marks().is_drained() {
+        let is_drained = |counts: Counts| counts.without_marks().is_drained();
+        if !root.is_open() && root.counts().is_some_and(is_drained) {
             Departure::Last
         } else {
             Departure::NotLast

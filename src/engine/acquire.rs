@@ -2,7 +2,7 @@
 
 use super::enter::Manner;
 use super::{Goll, Hold, Holder};
-use crate::csnzi::{Node, Root};
+use crate::csnzi::{Counts, Node, Root};
 use crate::policy::Order;
 use crate::port::Platform;
 use crate::primitive::abort_on_unwind;
@@ -117,6 +117,11 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize> Goll<P, POLICY, LEAVES
         } else {
             Manner::Eager
         };
+        // Arriving at the root during a trial would spoil it.
+        let defers = manner == Manner::Eager && self.csnzi.root.peek().is_on_trial();
+        if defers {
+            self.csnzi.outwait_rare_write();
+        }
         let mut node = self.try_enter(role, manner);
         if node.is_none() && manner == Manner::Eager && self.csnzi.outwait_rare_write() {
             node = self.try_enter(role, manner);
@@ -131,8 +136,7 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize> Goll<P, POLICY, LEAVES
                 });
             } else if !role.is_exclusive()
                 && matches!(limit, Limit::Block)
-                && !root.is_held()
-                && root.is_full()
+                && root.counts().is_some_and(Counts::is_full)
             {
                 return Err(Outside::Refused(Refusal::TooManyReaders));
             } else if let Some(patience) = Self::POLICY.patience_limit(P::cpus())
@@ -217,10 +221,8 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize> Goll<P, POLICY, LEAVES
         limit: &Limit<P::Instant>,
     ) -> Result<Hold<P>, Refusal> {
         let write = self.acquire(Role::Upgrade, limit)?;
-        Ok(if Self::SEATED {
-            Hold::recorded(hold.holder())
-        } else {
-            write
-        })
+        Ok(Hold::upgraded(
+            if Self::SEATED { hold } else { &write }.holder(),
+        ))
     }
 }

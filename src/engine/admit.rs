@@ -2,7 +2,7 @@
 
 use super::{Goll, Holder};
 use crate::csnzi::Root;
-use crate::policy::{Inherit, Turn};
+use crate::policy::{Inherit, Order, Turn};
 use crate::port::{Loan, Platform, Thread};
 use crate::turnstile::{Line, Queue, Resource, Role, Turnstile, Waiter};
 
@@ -56,6 +56,14 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize> Goll<P, POLICY, LEAVES
                 unsafe { line.choose(waiter) };
             }
         }
+        if turn == Turn::AfterWriter && Self::POLICY.order == Order::Solaris {
+            // Writers that downgrade could otherwise take up the room at every turn of the readers.
+            for role in [Role::Read, Role::Upgradable] {
+                if let Some(reader) = queue.best(Order::Solaris, [role; 2]) {
+                    reader.missed_turn.set(true);
+                }
+            }
+        }
     }
 
     /// Whether someone waits for readers to leave. One who wants only the upgradable read does not.
@@ -74,9 +82,7 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize> Goll<P, POLICY, LEAVES
     #[inline]
     fn next<'a>(&self, queue: &'a Queue<P>, root: Root, turn: Turn) -> Option<&'a Waiter<P>> {
         let order = Self::POLICY.order;
-        if root.is_held() || queue.is_empty() {
-            return None;
-        }
+        let counts = root.counts().filter(|_| !queue.is_empty())?;
         // An upgrader already holds off every writer, so it goes first.
         let upgrader = queue.best(order, [Role::Upgrade; 2]);
         if upgrader.is_some() && Self::has_room(root, Role::Upgrade) {
@@ -84,13 +90,14 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize> Goll<P, POLICY, LEAVES
         } else if Self::SEATED && !self.has_free_seat() {
             return None;
         }
-        let also = if root.has_upgradable() {
+        let also = if counts.has_upgradable() {
             Role::Read
         } else {
             Role::Upgradable
         };
         let writer = Self::best_writer(queue);
         let reader = queue.best(order, [Role::Read, also]).filter(|reader| {
+            let turn = reader.turn(turn);
             // Threads that loop on `try_read` must not hold off an upgrade, under any order.
             !(upgrader.is_some() && reader.is_trying())
                 && writer
@@ -132,7 +139,7 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize> Resource<P> for Goll<P
         self.collect();
         if waiter.role().is_exclusive() {
             // While we are queued the root stays closed, and once we are granted it is held.
-            self.await_marks(true);
+            self.await_marks();
         }
     }
 
@@ -167,7 +174,7 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize> Resource<P> for Goll<P
             let order = Self::POLICY.order;
             writer.role().is_exclusive()
                 && writer.waits_forever()
-                && !order.admits_reader(waiter.place(), writer.place(), Turn::Ordinary)
+                && !order.admits_reader(waiter.place(), writer.place(), waiter.turn(Turn::Ordinary))
         };
         !Self::SEATED
             || waiter.role().is_exclusive()

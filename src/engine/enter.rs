@@ -2,9 +2,8 @@
 
 use super::{Goll, Hold, Holder};
 use crate::csnzi::{Departure, Node, Root};
-use crate::policy::Turn;
 use crate::port::Platform;
-use crate::turnstile::Role;
+use crate::turnstile::{Refusal, Role};
 
 /// How a writer treats readers that it can see at the leaves.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -23,39 +22,29 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize> Goll<P, POLICY, LEAVES
             return self.csnzi.arrive(Self::MARKS, || self.hand_over());
         }
         let me = Holder::current();
-        let is_free = |root: Root| {
+        let entered = |root: Root| {
             // An upgrade goes ahead of the queue anyway.
             let unopposed = role == Role::Upgrade || (root.is_open() && !root.is_contended());
-            unopposed
-                && !root.is_held()
-                && Self::has_room(root.without_marks(), role)
-                && (!role.is_exclusive() || Self::may_take(root))
+            (unopposed && Self::fits(root.counts()?.without_marks(), role))
+                .then(|| Self::entered(root, role, me))
         };
         if role.is_exclusive() && !self.clear_leaves(manner) {
             return None;
         }
-        let mut root = self.csnzi.root.peek();
         let sits = Self::SEATED && role != Role::Upgrade;
-        if !is_free(root) || (sits && !self.take_seat(me)) {
+        entered(self.csnzi.root.peek())?;
+        if sits && !self.take_seat(me) {
             return None;
         }
-        while !self.csnzi.root.replace(root, Self::entered(root, role, me)) {
-            root = self.csnzi.root.peek();
-            if !is_free(root) {
-                if sits {
-                    self.leave_seat(me);
-                }
-                return None;
-            }
+        let succeeded = if role.is_exclusive() {
+            self.take(entered)
+        } else {
+            self.csnzi.root.update(entered)
+        };
+        if sits && !succeeded {
+            self.leave_seat(me);
         }
-        (!role.is_exclusive() || self.confirm_write(root, me)).then_some(Node::ROOT)
-    }
-
-    /// Whether the caller may change `root` to held. With marks that is a trial, which may need the
-    /// barrier, and so is not for a handler.
-    #[inline]
-    fn may_take(root: Root) -> bool {
-        !(LEAVES > 0 && root.has_marks() && P::in_interrupt())
+        succeeded.then_some(Node::ROOT)
     }
 
     /// Unlinks idle leaves, so that they do not make a free lock look busy. Returns `false` if it is
@@ -63,33 +52,25 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize> Goll<P, POLICY, LEAVES
     #[inline]
     fn clear_leaves(&self, manner: Manner) -> bool {
         let root = self.csnzi.root.peek();
-        if LEAVES == 0 || Self::SEATED || root.is_held() {
+        let Some(counts) = root.counts().filter(|_| LEAVES > 0 && !Self::SEATED) else {
             return true;
-        } else if (root.has_tree() || manner == Manner::Polite) && self.csnzi.has_tree_surplus(root)
-        {
+        };
+        if (counts.has_tree() || manner == Manner::Polite) && self.csnzi.has_tree_surplus(root) {
             return false;
         }
         self.collect();
         true
     }
 
-    /// Finishes a write that `me` began by changing the root from `old` to held, or undoes it.
+    /// Changes the root to what `held` makes of it, unless that refuses or a leaf is marked.
     #[inline]
-    fn confirm_write(&self, old: Root, me: Holder<P>) -> bool {
-        if let Err(root) = self.csnzi.confirm_empty(old) {
-            let root = root.with_closed(false).with_contended(false);
-            if !self.csnzi.root.replace(Self::held_by(me), root) {
-                self.stop_writing(Hold::recorded(me), root, Turn::Ordinary);
-                // Those who queued meanwhile saw a held root, and left the marks to us.
-                self.await_marks(false);
-            }
-            return false;
-        }
-        if old.is_contended() {
+    fn take(&self, held: impl Fn(Root) -> Option<Root>) -> bool {
+        let old = self.csnzi.take(held);
+        if old.is_some_and(Root::is_contended) {
             // The waiters have a holder to boost now.
             self.hand_over();
         }
-        true
+        old.is_some()
     }
 
     /// Unlinks idle leaves. If that drains a closed root, we are the last reader.
@@ -100,24 +81,27 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize> Goll<P, POLICY, LEAVES
         }
     }
 
-    /// The same for marks.
+    /// Makes the last marked reader hand over, or does so itself. It may call the barrier.
     #[inline]
-    pub(super) fn await_marks(&self, stays_closed: bool) {
-        if self.csnzi.await_marks(stays_closed) == Departure::Last {
+    pub(super) fn await_marks(&self) {
+        if self.csnzi.await_marks() == Departure::Last {
             self.hand_over();
         }
     }
 
     /// Arrives at the root for a caller that already reads, if its first arrival may be at a leaf.
     ///
-    /// Departing from the first then completes the trade of Section 3.2.1.
-    pub(crate) fn arrive_again(&self) -> Option<Hold<P>> {
+    /// Departing from the first then completes the trade of Section 3.2.1. It fails if the root is full.
+    pub(crate) fn arrive_again(&self) -> Result<Option<Hold<P>>, Refusal> {
         loop {
             let root = self.csnzi.root.peek();
-            if root.is_held() || !(root.has_tree() || root.has_marks()) || root.is_full() {
-                return None;
+            let counts = root.counts().ok_or(Refusal::Busy)?;
+            if !(counts.has_tree() || root.has_marks()) {
+                return Ok(None);
+            } else if counts.is_full() {
+                return Err(Refusal::TooManyReaders);
             } else if self.csnzi.root.replace(root, root.plus(Root::ARRIVAL)) {
-                return Some(Hold::unrecorded(Node::ROOT));
+                return Ok(Some(Hold::unrecorded(Node::ROOT)));
             }
         }
     }
@@ -134,31 +118,16 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize> Goll<P, POLICY, LEAVES
         } else {
             Holder::current()
         };
-        if self.csnzi.root.peek().direct() != 1 || !self.clear_leaves(Manner::Polite) {
-            return None;
-        }
-        let old = loop {
-            let root = self.csnzi.root.peek();
-            if root.is_held()
-                || root.direct() != 1
-                || root.has_tree()
-                || root.has_upgradable()
-                || !Self::may_take(root)
-            {
-                return None;
-            } else if self
-                .csnzi
-                .root
-                .replace(root, Self::entered(root, Role::Write, me))
-            {
-                break root;
-            }
+        let held = |root: Root| {
+            let counts = root.counts()?;
+            (counts.direct() == 1 && !counts.has_tree() && !counts.has_upgradable())
+                .then(|| Self::entered(root, Role::Write, me))
         };
-        if !self.confirm_write(old, me) {
+        if !self.clear_leaves(Manner::Polite) || !self.take(held) {
             return None;
         } else if !Self::SEATED {
             me.note_recorded();
         }
-        Some(Hold::recorded(me))
+        Some(Hold::upgraded(me))
     }
 }

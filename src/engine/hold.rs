@@ -1,10 +1,11 @@
 //! What a lock and a guard know about one hold.
 
 use crate::csnzi::{Node, NodeKind};
+use crate::policy::Turn;
 use crate::port::{self, Platform, Thread};
 use core::{marker::PhantomData, ptr};
 
-/// The address of a thread's record, or zero. It is a multiple of 8.
+/// The address of a thread's record, or zero. It is a multiple of 16.
 pub(crate) struct Holder<P> {
     address: usize,
     platform: PhantomData<fn() -> P>,
@@ -79,11 +80,13 @@ impl<P: Platform> Holder<P> {
 }
 
 /// What a thread needs to give back its hold: the name under which it is recorded or, for a reader
-/// that is not recorded, where it arrived. It is two scalars, so that guards stay in registers.
+/// that is not recorded, where it arrived.
 pub(crate) struct Hold<P> {
     /// The holder's address, or the node's index.
     word: usize,
     kind: NodeKind,
+    /// Whose turn it is when this hold, if it is a write, ends.
+    pub(super) next_turn: Turn,
     platform: PhantomData<fn() -> P>,
 }
 
@@ -93,7 +96,17 @@ impl<P: Platform> Hold<P> {
         Self {
             word: holder.address,
             kind: NodeKind::Root,
+            next_turn: Turn::AfterWriter,
             platform: PhantomData,
+        }
+    }
+
+    /// A write that began as a read, and so may have passed waiting writers.
+    #[inline(always)]
+    pub(super) fn upgraded(holder: Holder<P>) -> Self {
+        Self {
+            next_turn: Turn::AfterUpgrade,
+            ..Self::recorded(holder)
         }
     }
 
@@ -102,6 +115,7 @@ impl<P: Platform> Hold<P> {
         Self {
             word: node.index,
             kind: node.kind,
+            next_turn: Turn::Ordinary,
             platform: PhantomData,
         }
     }

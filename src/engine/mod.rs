@@ -7,7 +7,7 @@
 //! | open, surplus | read-locked |
 //! | closed, surplus | read-locked, and somebody waits for the readers to leave |
 //! | closed, no surplus | vacant: the next step hands it over, whoever makes that step |
-//! | held | write-locked by the thread that the root names, or on trial while that checks the marks |
+//! | held | write-locked by the thread that the root names |
 //!
 //! `CONTENDED` is set while the queue has waiters. It sends every change of holder but a plain
 //! reader's through the turnstile. `UPGRADABLE` stands for the upgradable reader, who keeps writers
@@ -25,7 +25,7 @@ mod seats;
 
 pub(crate) use hold::{Hold, guard_state};
 
-use crate::csnzi::{Leaf, Marks, Root, Tree};
+use crate::csnzi::{Counts, Leaf, Marks, Root, Tree};
 use crate::policy::{Inherit, Policy};
 use crate::port::Platform;
 use crate::primitive::{array, const_fn};
@@ -67,7 +67,7 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize> Goll<P, POLICY, LEAVES
     pub(crate) fn is_locked(&self) -> bool {
         let root = self.csnzi.root.peek();
         // A closed root that looks empty is on its way to a waiter.
-        !root.is_open() || root.has_upgradable() || self.csnzi.has_surplus(root)
+        root.open_counts().is_none_or(Counts::has_upgradable) || self.csnzi.has_surplus(root)
     }
 
     #[inline]
@@ -91,13 +91,17 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize> Goll<P, POLICY, LEAVES
     /// Whether the current holders leave room for `role`, whoever else may be waiting.
     #[inline]
     fn has_room(root: Root, role: Role) -> bool {
-        !root.is_held()
-            && match role {
-                Role::Read => !root.is_full(),
-                Role::Upgradable => !root.is_full() && !root.has_upgradable(),
-                Role::Upgrade => root.is_drained(),
-                Role::Write => root.is_drained() && !root.has_upgradable(),
-            }
+        root.counts().is_some_and(|counts| Self::fits(counts, role))
+    }
+
+    #[inline]
+    fn fits(counts: Counts, role: Role) -> bool {
+        match role {
+            Role::Read => !counts.is_full(),
+            Role::Upgradable => !counts.is_full() && !counts.has_upgradable(),
+            Role::Upgrade => counts.is_drained(),
+            Role::Write => counts.is_drained() && !counts.has_upgradable(),
+        }
     }
 
     /// `root`, which has room, after `holder` has entered as `role`.
@@ -106,11 +110,14 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize> Goll<P, POLICY, LEAVES
         match role {
             Role::Read => root.plus(Root::ARRIVAL),
             Role::Upgradable => root.plus(Root::UPGRADABLE),
-            Role::Upgrade | Role::Write => Self::held_by(holder).plus(if root.is_contended() {
-                Root::AWAITED
-            } else {
-                Root::OPEN
-            }),
+            Role::Upgrade | Role::Write => {
+                root.becoming(Self::held_by(holder))
+                    .plus(if root.is_contended() {
+                        Root::AWAITED
+                    } else {
+                        Root::OPEN
+                    })
+            }
         }
     }
 

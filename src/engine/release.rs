@@ -2,7 +2,6 @@
 
 use super::{Goll, Hold};
 use crate::csnzi::{Departure, Node, NodeKind, Root};
-use crate::policy::Turn;
 use crate::port::Platform;
 use crate::turnstile::{self, Role};
 
@@ -67,15 +66,19 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize> Goll<P, POLICY, LEAVES
     #[inline(always)]
     pub(crate) unsafe fn unlock_write(&self, hold: Hold<P>) {
         hold.holder().note_erased();
-        let (root, held) = (&self.csnzi.root, Self::held_by(hold.holder()));
-        if LEAVES > 0 && !Self::SEATED && root.peek() == held {
-            // An add is faster than a compare-and-swap. If a waiter has just come, it leaves the lock
-            // vacant, as a last reader does. A mutex cannot: its next owner might free it under us.
-            if root.trade(held, self.csnzi.reopened()).is_contended() {
-                self.hand_over();
-            }
-        } else if (LEAVES > 0 && !Self::SEATED) || !root.replace(held, Root::OPEN) {
-            self.stop_writing(hold, Root::OPEN, Turn::AfterWriter);
+        let reopened = if Self::SEATED {
+            Root::OPEN
+        } else {
+            self.csnzi.reopened()
+        };
+        // With waiters this fails, so the root names the caller until it has made a step. A waiter
+        // would otherwise have nobody to boost, and the next owner of a mutex might free it.
+        if !self
+            .csnzi
+            .root
+            .replace(Self::held_by(hold.holder()), reopened)
+        {
+            self.stop_writing(hold, Root::OPEN);
         } else if Self::SEATED {
             self.leave_seat(hold.holder());
         }
@@ -91,7 +94,7 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize> Goll<P, POLICY, LEAVES
         let holder = hold.holder();
         let kept = Self::entered(Root::OPEN, role, holder);
         if !self.csnzi.root.replace(Self::held_by(holder), kept) {
-            self.stop_writing(hold, kept, Turn::AfterWriter);
+            self.stop_writing(hold, kept);
         }
         if Self::SEATED {
             Hold::recorded(holder)
@@ -119,20 +122,19 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize> Goll<P, POLICY, LEAVES
     /// Ends a write that has waiters, keeping the read `kept` unless that is [`Root::OPEN`].
     #[cold]
     #[inline(never)]
-    pub(super) fn stop_writing(&self, hold: Hold<P>, kept: Root, turn: Turn) {
-        let held = Self::held_by(hold.holder());
+    pub(super) fn stop_writing(&self, hold: Hold<P>, kept: Root) {
         let leaves_seat = Self::SEATED && kept == Root::OPEN;
         loop {
             let mut handed = false;
             turnstile::update(self, |line| {
                 // The root stays closed, so nobody barges in before the handoff.
-                let vacant = kept.plus(Root::AWAITED);
-                handed = self.csnzi.root.replace(held.plus(Root::AWAITED), vacant);
+                let vacant = |root: Root| root.becoming(kept).plus(Root::AWAITED);
+                handed = (self.csnzi.root).update(|root| root.is_contended().then(|| vacant(root)));
                 if handed {
                     if leaves_seat {
                         self.clear_frozen_seat(hold.holder());
                     }
-                    self.admit_in_turn(line, turn);
+                    self.admit_in_turn(line, hold.next_turn);
                 }
             });
             if handed {
@@ -140,7 +142,8 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize> Goll<P, POLICY, LEAVES
             }
             // The waiters have timed out. Open the root with the metalock dropped, because the next
             // owner of a mutex may free it at once.
-            if self.csnzi.root.replace(held, kept) {
+            if (self.csnzi.root).update(|root| (!root.is_contended()).then(|| root.becoming(kept)))
+            {
                 if leaves_seat {
                     self.leave_seat(hold.holder());
                 }

@@ -12,7 +12,7 @@
 //! The other loads only compare, and are `Relaxed`.
 
 use super::{Goll, Holder};
-use crate::port::{Loan, Platform};
+use crate::port::{Lender, Loan, Platform};
 use crate::primitive::{
     AtomicUsize,
     Ordering::{AcqRel, Acquire, Relaxed},
@@ -48,7 +48,7 @@ impl<P: Platform> Seat<P> {
         pub(super) fn new() -> Self {
             Self {
                 word: AtomicUsize::new(EMPTY),
-                loan: Loan::new(),
+                loan: Loan::new(Lender::Waiters),
             }
         }
     }

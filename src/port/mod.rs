@@ -16,7 +16,7 @@ pub use priority::Priority;
 pub use thread::Thread;
 
 pub(crate) use clock::{deadline_after, require_clock};
-pub(crate) use thread::Loan;
+pub(crate) use thread::{Lender, Loan};
 
 use core::{num::NonZeroUsize, ptr::NonNull};
 

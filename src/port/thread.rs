@@ -2,13 +2,14 @@
 //!
 //! # Invariants
 //!
-//! 1. `loans`, each linked loan's `next`, and every store to `base` and `effective` belong to the
+//! 1. `loans`, each linked loan's `next`, and every store to a priority belong to the
 //!    holder of the record's `lock`.
 //! 2. A loan is linked into exactly the thread that its `to` names, and stays in place until it is
 //!    cancelled.
-//! 3. When `lock` is free, `effective` is the maximum of `base` and every linked loan.
+//! 3. When `lock` is free, `effective` is the maximum of `base` and every linked loan, and `due` is
+//!    the same without the loans that the thread has made to itself.
 //!
-//! Both priorities are read without the lock. The fence that makes a blocking thread see a boost
+//! The priorities are read without the lock. The fence that makes a blocking thread see a boost
 //! is described in `turnstile::presence`.
 
 use super::{Metalock, Platform, Priority, locked};
@@ -20,12 +21,13 @@ use core::{fmt, ptr, ptr::NonNull};
 /// A lock may name its owner long after that thread has forgotten its guard and exited, so records
 /// are `'static`: keep them in a pool, and reuse one when its thread has gone and it no longer
 /// [holds locks](Self::holds_locks).
-// Lock words keep three flags below the address.
-#[repr(align(8))]
+// Lock words keep four flags below the address.
+#[repr(align(16))]
 pub struct Thread<P: Platform> {
     parker: P::Parker,
     lock: P::Metalock,
     base: AtomicU8,
+    due: AtomicU8,
     effective: AtomicU8,
     loans: Link<P>,
     /// How many locks name this thread as a holder. Only the thread itself stores to it.
@@ -56,6 +58,7 @@ impl<P: Platform> Thread<P> {
                 parker,
                 lock: P::Metalock::INIT,
                 base: AtomicU8::new(base.level()),
+                due: AtomicU8::new(base.level()),
                 effective: AtomicU8::new(base.level()),
                 loans: Cell::new(None),
                 holds: AtomicUsize::new(0),
@@ -91,6 +94,13 @@ impl<P: Platform> Thread<P> {
         Priority::new(self.effective.load(Relaxed))
     }
 
+    /// The priority that gives the thread its place in a queue, and that it passes on from there.
+    #[inline]
+    pub(crate) fn due_priority(&self) -> Priority {
+        // Relaxed: a snapshot, or ordered by a fence as the module doc says.
+        Priority::new(self.due.load(Relaxed))
+    }
+
     /// Whether some lock names this thread as a holder, perhaps through a forgotten guard.
     ///
     /// Reusing such a record is safe, but the new thread is then boosted and blamed for deadlocks
@@ -110,7 +120,7 @@ impl<P: Platform> Thread<P> {
     }
 
     /// Runs `change` under the record's lock, takes the base priority that it returns, if any, and
-    /// restores invariant 3. Returns whether the effective priority moved.
+    /// restores invariant 3. Returns whether the due priority moved.
     #[inline]
     pub(crate) fn revise(&self, change: impl FnOnce() -> Option<Priority>) -> bool {
         locked(&self.lock, || self.recompute(change()))
@@ -120,18 +130,23 @@ impl<P: Platform> Thread<P> {
     fn recompute(&self, new_base: Option<Priority>) -> bool {
         let polled = P::base_priority(self.parker);
         let base = new_base.or(polled).unwrap_or(self.base_priority());
-        let mut effective = base;
+        let (mut due, mut effective) = (base, base);
         let mut link = &self.loans;
         while let Some(loan) = follow(link) {
             effective = effective.max(loan.priority.get());
+            if loan.lender == Lender::Waiters {
+                due = due.max(loan.priority.get());
+            }
             link = &loan.next;
         }
-        let moved = effective != self.effective_priority();
+        let moved = due != self.due_priority();
+        // A change behind our back may have wiped out a boost, so repeat it.
+        let applies = effective != self.effective_priority() || polled.is_some();
         // Relaxed: the record's lock orders stores; see the module doc for loads.
         self.base.store(base.level(), Relaxed);
+        self.due.store(due.level(), Relaxed);
         self.effective.store(effective.level(), Relaxed);
-        // A change behind our back may have wiped out a boost, so repeat it.
-        if moved || polled.is_some() {
+        if applies {
             P::apply_priority(self.parker, effective);
         }
         moved
@@ -166,17 +181,29 @@ fn follow<P: Platform>(link: &Link<P>) -> Option<&Loan<P>> {
     link.get().map(|loan| unsafe { loan.as_ref() })
 }
 
+/// On whose behalf a loan is made.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Lender {
+    /// Threads that wait for the borrower.
+    Waiters,
+    /// The borrower, to stay on its CPU until it has woken others. That gives it no better place in
+    /// a queue, so nothing has to follow when the loan ends.
+    Itself,
+}
+
 /// Priority lent to one thread. It has one lender at a time, usually the holder of a metalock.
 pub(crate) struct Loan<P: Platform> {
     to: Cell<Option<&'static Thread<P>>>,
     priority: Cell<Priority>,
+    lender: Lender,
     next: Link<P>,
 }
 
 impl<P: Platform> Loan<P> {
     const_fn! {
-        pub(crate) fn new() -> Self {
+        pub(crate) fn new(lender: Lender) -> Self {
             Self {
+                lender,
                 to: Cell::new(None),
                 priority: Cell::new(Priority::ORDINARY),
                 next: Cell::new(None),
@@ -185,7 +212,7 @@ impl<P: Platform> Loan<P> {
     }
 
     /// Lends `priority` to `to`, in place of whatever was lent before. Returns whether that moved
-    /// the effective priority of `to`.
+    /// the due priority of `to`.
     ///
     /// # Safety
     ///
@@ -216,7 +243,7 @@ impl<P: Platform> Loan<P> {
         })
     }
 
-    /// Takes the loan back. Returns whether that moved the borrower's effective priority.
+    /// Takes the loan back. Returns whether that moved the borrower's due priority.
     #[inline]
     pub(crate) fn cancel(&self) -> bool {
         // SAFETY: this is the cancellation.

@@ -96,7 +96,10 @@ pub fn try_upgrade<'a, T: ?Sized, P: Platform, const POLICY: u32, const LEAVES: 
     let lock = lock_api::RwLockReadGuard::rwlock(&guard);
     // SAFETY: nothing is unlocked through it.
     let goll = unsafe { &lock.raw().goll };
-    if let Some(direct) = goll.arrive_again() {
+    let Ok(direct) = goll.arrive_again() else {
+        return Err(guard);
+    };
+    if let Some(direct) = direct {
         // SAFETY: it is a new read of this lock. The assignment departs from the old one.
         guard = unsafe { lock.make_read_guard_unchecked(SharedState::new(direct)) };
     }

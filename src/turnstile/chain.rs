@@ -161,7 +161,7 @@ pub(super) fn follow_holders<P: Platform>(resource: &dyn Resource<P>, effect: Ef
     }
 }
 
-/// Carries on from a change in the effective priority of `thread`.
+/// Carries on from a change in the due priority of `thread`.
 #[inline]
 pub(super) fn follow_thread<P: Platform>(thread: &'static Thread<P>) {
     presence::fence_after_boost();

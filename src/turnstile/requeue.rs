@@ -3,10 +3,10 @@
 //! A notified waiter moves to its mutex's queue without waking, so it lends its priority to the
 //! mutex's owner at once, and `notify_all` wakes one thread at a time.
 
-use super::step::{Line, step_then};
+use super::step::{Line, keep_boost, step_then};
 use super::{Limit, Queue, Refusal, Resource, Role, Turnstile, Waiter, chain, holders, wait};
 use crate::policy::Policy;
-use crate::port::{Metalock, Platform, Priority, locked};
+use crate::port::{Lender, Loan, Metalock, Platform, Priority, locked};
 use crate::primitive::{Cell, abort_on_unwind};
 use core::ptr;
 
@@ -39,9 +39,14 @@ impl<P: Platform> Resource<P> for Notice<'_, P> {
     }
 
     fn after_queueing(&self, waiter: &Waiter<P>) {
+        // Without its boost the thread could be preempted while it still has the boosted place.
+        let kept = Loan::<P>::new(Lender::Itself);
+        // SAFETY: it is cancelled below, and `wait` aborts if this unwinds.
+        unsafe { keep_boost(&kept) };
         (self.unlock)();
         self.woken.set(Some(Woken::TimedOut));
         catch_up(waiter);
+        kept.cancel();
     }
 
     fn after_grant(&self, waiter: &Waiter<P>) {

@@ -2,7 +2,7 @@
 
 use super::waiter::Stage;
 use super::{Queue, Resource, Turnstile, Waiter, chain, holders, presence};
-use crate::port::{self, Loan, Metalock, Parker, Platform};
+use crate::port::{self, Lender, Loan, Metalock, Parker, Platform};
 use crate::primitive::abort_on_unwind;
 use core::ptr::NonNull;
 
@@ -125,7 +125,7 @@ type Guard<P> = <<P as Platform>::Metalock as Metalock>::Guard;
 /// What a step did to the holders of a resource that still has waiters.
 #[derive(Clone, Copy)]
 pub(super) struct Effect {
-    /// The effective priority of one has moved.
+    /// The due priority of one has moved.
     pub(super) moved: bool,
     /// One is itself blocked.
     pub(super) blocked: bool,
@@ -185,7 +185,7 @@ pub(super) fn step_then<P: Platform>(
 #[inline(always)]
 pub(crate) fn update<P: Platform>(resource: &dyn Resource<P>, change: impl FnOnce(&Line<'_, P>)) {
     abort_on_unwind(|| {
-        let kept = Loan::<P>::new();
+        let kept = Loan::<P>::new(Lender::Itself);
         // Asked first, because a mutex may be freed as soon as the step has dropped its metalock.
         let has_many_holders = resource.places() > 1;
         let effect = step(resource, |line| {
@@ -208,7 +208,7 @@ pub(crate) fn update<P: Platform>(resource: &dyn Resource<P>, change: impl FnOnc
 ///
 /// `kept` stays in place until it is cancelled.
 #[inline(never)]
-unsafe fn keep_boost<P: Platform>(kept: &Loan<P>) {
+pub(super) unsafe fn keep_boost<P: Platform>(kept: &Loan<P>) {
     if let Some(me) = port::current::<P>() {
         // SAFETY: the caller's promise.
         unsafe { kept.lend(Some(me), me.effective_priority()) };

@@ -1,8 +1,8 @@
 //! The node that a waiting thread keeps on its stack.
 
 use super::{Limit, Queue, Refusal, Resource};
-use crate::policy::{Arrival, Place};
-use crate::port::{self, Loan, Platform, Priority, Thread};
+use crate::policy::{Arrival, Place, Turn};
+use crate::port::{self, Lender, Loan, Platform, Priority, Thread};
 use crate::primitive::{
     AtomicU8, Cell,
     Ordering::{Acquire, Relaxed, Release},
@@ -77,6 +77,8 @@ pub(crate) struct Waiter<P: Platform> {
     pub(super) arrival: Cell<Arrival>,
     pub(super) priority: Cell<Priority>,
     pub(super) exit: Cell<Exit>,
+    /// Whether it is a reader for whom there was no room when the readers last had their turn.
+    pub(crate) missed_turn: Cell<bool>,
     /// Set only once it is clear that the thread will sleep.
     pub(super) parker: Cell<Option<P::Parker>>,
     pub(super) loan: Loan<P>,
@@ -103,8 +105,9 @@ impl<P: Platform> Waiter<P> {
             arrival: Cell::new(Arrival::FIRST),
             priority: Cell::new(Priority::ORDINARY),
             exit: Cell::new(exit),
+            missed_turn: Cell::new(false),
             parker: Cell::new(None),
-            loan: Loan::new(),
+            loan: Loan::new(Lender::Waiters),
             has_slept: Cell::new(false),
             stage: AtomicU8::new(Stage::Outside as u8),
             // SAFETY: only the lifetime changes, and the node does not outlive it.
@@ -167,6 +170,16 @@ impl<P: Platform> Waiter<P> {
         }
     }
 
+    /// The turn by which the order judges this reader, when for the others it is `turn`.
+    #[inline]
+    pub(crate) fn turn(&self, turn: Turn) -> Turn {
+        if self.missed_turn.get() {
+            Turn::AfterWriter
+        } else {
+            turn
+        }
+    }
+
     /// Whether this is a `try` call.
     #[inline]
     pub(crate) fn is_trying(&self) -> bool {
@@ -182,7 +195,7 @@ impl<P: Platform> Waiter<P> {
     /// The priority at which the waiter belongs in a queue now.
     #[inline]
     pub(super) fn due_priority(&self) -> Priority {
-        (self.thread).map_or(Priority::ORDINARY, Thread::effective_priority)
+        (self.thread).map_or(Priority::ORDINARY, Thread::due_priority)
     }
 
     /// What it waits for. Unless its metalock is held, a notification may change that.

@@ -23,6 +23,7 @@ mod overflow;
 mod patience;
 mod rwlock;
 mod semaphore;
+mod starvation;
 mod threads;
 mod thrift;
 mod traits;

@@ -2,8 +2,8 @@
 
 use crate::support::actor::{Event, Phase, Started, pause, start};
 use crate::support::marks::{
-    BARRIER_WORKS, BARRIERS, BURST, IN_HANDLER, INDEX, Metered, QUIET_SPELL, Reads, SHORT_SPELL,
-    probe, read_times,
+    BARRIER_WORKS, BARRIERS, BURST, IN_BARRIER, IN_HANDLER, INDEX, Metered, QUIET_SPELL, Reads,
+    SHORT_SPELL, probe, read_times,
 };
 use crate::support::rwlock::{
     DEFAULT, INHERIT_ALL, Subject, assert_free, link_leaf, strict, use_uncontended,
@@ -206,6 +206,22 @@ watched! {
         assert!(lock.try_write().is_none());
         marked.finish();
         assert_eq!((BARRIERS.get(), probe(lock)), (0, Reads::Plain));
+    }
+
+    fn a_write_that_is_about_to_fail_shows_to_nobody() {
+        let lock = lock_in::<Raw<{ strict(Order::ReadersFirst) }>>(Reads::Plain);
+        let held = lock.read();
+        let writer = start(0, || {
+            INDEX.set(None);
+            IN_BARRIER.set(Some(pause));
+            lock.try_write_for(Duration::ZERO).is_some()
+        });
+        assert_eq!(writer.settle(), Phase::Paused);
+        assert!(!lock.is_locked_exclusive());
+        assert!(lock.try_read().is_some() && lock.try_upgradable_read().is_some());
+        assert!(!writer.finish());
+        drop(held);
+        assert_free(lock);
     }
 
     fn readers_enter_again_when_a_timed_writer_gives_up_on_a_mark() {

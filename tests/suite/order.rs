@@ -152,3 +152,15 @@ fn no_order_lets_try_read_delay_a_waiting_upgrade() {
     let passes = under_each_order!(try_read_passes_upgrade, 2).map(|test| test());
     assert_eq!(passes, [false; 5]);
 }
+
+#[test]
+fn a_wait_behind_the_upgradable_reader_holds_up_readers_only_if_it_is_a_write() {
+    let _watchdog = watchdog();
+    for (mode, passes) in [(Mode::Upgradable, true), (Mode::Write, false)] {
+        let lock = warm_lock::<Staged<{ strict(Order::Solaris) }, 2>>();
+        let (holder, waiter) = (Mode::Upgradable.visit(lock, 0), mode.visit(lock, 0));
+        assert_eq!(lock.try_read().is_some(), passes, "{mode:?}");
+        holder.finish();
+        waiter.finish();
+    }
+}

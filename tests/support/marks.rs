@@ -25,6 +25,8 @@ thread_local! {
     pub(crate) static ENQUIRY_PANICS: Cell<bool> = const { Cell::new(false) };
     /// How often the caller has run the barrier.
     pub(crate) static BARRIERS: Cell<usize> = const { Cell::new(0) };
+    /// What the caller does in the middle of its next barrier.
+    pub(crate) static IN_BARRIER: Cell<Option<fn()>> = const { Cell::new(None) };
     /// How often the caller has asked whether it works.
     static ENQUIRIES: Cell<usize> = const { Cell::new(0) };
 }
@@ -38,6 +40,7 @@ fn barrier<P: Platform>() {
     assert!(!IN_HANDLER.get(), "a barrier in a handler");
     BARRIERS.set(BARRIERS.get() + 1);
     P::BARRIER.unwrap_or(|| fence(SeqCst))();
+    IN_BARRIER.take().inspect(|action| action());
 }
 
 // SAFETY: the threads that share a lock have different indexes, and the rest is `P`'s.
