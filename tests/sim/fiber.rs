@@ -15,6 +15,8 @@ pub(crate) type Next = (Access, usize);
 
 thread_local! {
     static RUNNING: Cell<Option<NonNull<Yielder<(), Next>>>> = const { Cell::new(None) };
+    /// Whether the running fiber passes its accesses without stopping.
+    static SPRINTING: Cell<bool> = const { Cell::new(false) };
     /// Mapping a stack costs more than most runs.
     static SPARE_STACKS: RefCell<Vec<DefaultStack>> = const { RefCell::new(Vec::new()) };
 }
@@ -22,11 +24,28 @@ thread_local! {
 /// Stops the calling fiber until it is resumed. Outside a fiber it does nothing.
 #[unsafe(export_name = "goll_sim_access")]
 pub(crate) fn stop_before(access: Access, address: usize) {
+    if access != Access::Spin && SPRINTING.get() {
+        return;
+    }
     if let Some(yielder) = RUNNING.take() {
+        SPRINTING.set(false);
         // SAFETY: it is the running fiber's, and lives on that fiber's stack.
         unsafe { yielder.as_ref() }.suspend((access, address));
         RUNNING.set(Some(yielder));
     }
+}
+
+/// Repeats `body` up to `times` without stopping, while it returns `true`.
+///
+/// A spin may be a wait for another fiber. So it stops as usual, and makes that pass the last.
+pub(crate) fn sprint(times: u32, mut body: impl FnMut() -> bool) {
+    SPRINTING.set(true);
+    for _ in 0..times {
+        if !body() || !SPRINTING.get() {
+            break;
+        }
+    }
+    SPRINTING.set(false);
 }
 
 pub(crate) struct Fiber<'a> {

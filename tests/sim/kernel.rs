@@ -34,6 +34,7 @@ pub(crate) struct Task {
     turn: u64,
     masks: usize,
     woken_early: bool,
+    stalled_until: Tick,
 }
 
 pub(crate) struct Kernel {
@@ -43,6 +44,7 @@ pub(crate) struct Kernel {
     pub(crate) current: Option<ThreadId>,
     /// The first breach of the port's contract.
     pub(crate) fault: Option<&'static str>,
+    pub(crate) barriers: u64,
     machine: Machine,
     rng: Rng,
     turns: u64,
@@ -65,12 +67,14 @@ impl Kernel {
             turn: 0,
             masks: 0,
             woken_early: false,
+            stalled_until: 0,
         };
         Self {
             now: 0,
             tasks: priorities.iter().map(task).collect(),
             current: None,
             fault: None,
+            barriers: 0,
             rng: Rng::with_seed(machine.seed),
             machine,
             turns: 0,
@@ -103,6 +107,26 @@ impl Kernel {
         let task = &mut self.tasks[thread.0];
         task.applied = priority;
         task.span = (task.span.0.min(priority), task.span.1.max(priority));
+    }
+
+    /// Memory is sequentially consistent, so a barrier has only its contract to keep.
+    pub(crate) fn barrier(&mut self) {
+        let me = self.me();
+        if self.metalocks.iter().any(|&(_, holder)| holder == me) {
+            self.fault = Some("a thread called the barrier under a metalock");
+        }
+        self.barriers += 1;
+    }
+
+    /// Perhaps stalls `thread`, which is about to touch a lock.
+    pub(crate) fn jitter(&mut self, thread: ThreadId) {
+        if let Some(jitter) = self.machine.jitter.get(thread.0)
+            && self.rng.u8(..100) < jitter.percent
+        {
+            let end = self.now + 1 + self.rng.u64(..=jitter.longest);
+            self.tasks[thread.0].stalled_until = end;
+            self.settled_until = self.settled_until.min(end);
+        }
     }
 
     pub(crate) fn park(&mut self, deadline: Option<Tick>) {
@@ -183,7 +207,8 @@ impl Kernel {
 
     fn is_stalled(&self, thread: ThreadId) -> bool {
         let stall = self.machine.stall.as_ref();
-        stall.is_some_and(|stall| stall.thread == thread && stall.during.contains(&self.now))
+        self.now < self.tasks[thread.0].stalled_until
+            || stall.is_some_and(|stall| stall.thread == thread && stall.during.contains(&self.now))
     }
 
     /// Bursts are mostly short, with a few long enough to span a whole call on another CPU.
@@ -205,6 +230,9 @@ impl Kernel {
         let stall_end = self.machine.stall.as_ref().map(|stall| stall.during.end);
         let mut next_timer = stall_end.filter(|&end| end > self.now).unwrap_or(Tick::MAX);
         for thread in 0..self.tasks.len() {
+            if self.tasks[thread].stalled_until > self.now {
+                next_timer = next_timer.min(self.tasks[thread].stalled_until);
+            }
             if let State::Parked(Some(due)) | State::Sleeping(due) = self.tasks[thread].state {
                 if due <= self.now {
                     self.set_state(ThreadId(thread), State::Runnable);

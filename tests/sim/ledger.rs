@@ -1,7 +1,9 @@
 //! What the threads have seen: each call, its result, and so what they hold.
 
 use crate::model::{Hold, Queue, World};
-use crate::plan::{Limit, LockId, MONITOR, Mode, Op, Outcome, SEATS, ThreadId, Tick};
+use crate::plan::{Limit, LockId, MONITOR, Mode, Op, Outcome, SEATS, Spelling, ThreadId, Tick};
+use crate::trace::Trace;
+use goll::policy::Order;
 
 /// Why a run failed.
 pub(crate) type Verdict<T = ()> = Result<T, String>;
@@ -21,6 +23,8 @@ pub(crate) use require;
 pub(crate) struct Call {
     pub(crate) thread: ThreadId,
     pub(crate) op: Op,
+    pub(crate) spelling: Spelling,
+    pub(crate) trace: Trace,
     pub(crate) start: Tick,
     pub(crate) end: Option<(Tick, Outcome)>,
     /// What the thread holds for the whole call.
@@ -61,14 +65,17 @@ impl<'a> Ledger<'a> {
         }
     }
 
-    pub(crate) fn begin(&mut self, thread: ThreadId, op: Op, start: Tick) {
+    /// The unfinished call of `thread`.
+    pub(crate) fn call_of(&self, thread: ThreadId) -> Option<&Call> {
+        self.pending[thread.0].map(|call| &self.calls[call])
+    }
+
+    pub(crate) fn begin(&mut self, thread: ThreadId, op: Op, spelling: Spelling, start: Tick) {
+        if let Some((lock, mode)) = op.releases() {
+            self.seen.remove_hold(thread, lock, mode);
+        }
         match op {
-            Op::Unlock(lock, mode) => self.seen.remove_hold(thread, lock, mode),
-            Op::Wait(_) => self.seen.remove_hold(thread, MONITOR, Mode::Write),
-            Op::Downgrade(lock, from, to) => {
-                self.seen.remove_hold(thread, lock, from);
-                self.seen.add_hold(thread, lock, to);
-            }
+            Op::Downgrade(lock, _, to) => self.seen.add_hold(thread, lock, to),
             Op::GivePermits(permits) => self.seen.permits += permits,
             _ => {}
         }
@@ -78,6 +85,8 @@ impl<'a> Ledger<'a> {
         self.calls.push(Call {
             thread,
             op,
+            spelling,
+            trace: Trace::default(),
             start,
             end,
             held,
@@ -87,11 +96,57 @@ impl<'a> Ledger<'a> {
     pub(crate) fn end(&mut self, thread: ThreadId, outcome: Outcome, now: Tick) {
         let call = &mut self.calls[self.pending[thread.0].take().expect("no call has begun")];
         call.end = Some((now, outcome));
-        let op = call.op;
-        let verdict = self.account(thread, op, outcome, now);
+        let (op, start) = (call.op, call.start);
+        let verdict = (self.check_against_own_holds(thread, op, outcome, start))
+            .and_then(|()| self.account(thread, op, outcome, now));
         if self.verdict.is_ok() {
             self.verdict = verdict.map_err(|why| format!("{thread:?} in {op:?}: {why}"));
         }
+    }
+
+    /// What the caller's own holds decide, whatever other threads do.
+    fn check_against_own_holds(
+        &self,
+        thread: ThreadId,
+        op: Op,
+        outcome: Outcome,
+        start: Tick,
+    ) -> Verdict {
+        let mut holds = self.seen.holds.iter();
+        let Some(own) = holds.find(|hold| hold.thread == thread && Some(hold.lock) == op.lock())
+        else {
+            return Ok(());
+        };
+        match (op, outcome) {
+            (Op::Inspect(_), _) => {
+                let (locked, exclusive) = (true, own.mode == Mode::Write);
+                require!(
+                    outcome == Outcome::Seen { locked, exclusive },
+                    "{outcome:?} under {own:?}"
+                );
+            }
+            (Op::Reenter(..), _) => {
+                require!(outcome == Outcome::Done, "the owner was kept out");
+            }
+            (Op::Lock(lock, Mode::Read, Limit::Try), Outcome::Failed)
+                if own.mode != Mode::Write =>
+            {
+                let spec = self.seen.specs[lock.0];
+                // Under every order, a try gives way to an upgrade that waits.
+                let upgrades = |call: &Call| {
+                    matches!(call.op, Op::Upgrade(on, limit) if on == lock && limit != Limit::Try)
+                        && call.outlasts(start)
+                };
+                require!(
+                    spec.order != Order::ReadersFirst
+                        || spec.is_seated()
+                        || self.calls.iter().any(upgrades),
+                    "a nested try_read failed"
+                );
+            }
+            _ => {}
+        }
+        Ok(())
     }
 
     fn account(&mut self, thread: ThreadId, op: Op, outcome: Outcome, now: Tick) -> Verdict {
@@ -108,7 +163,9 @@ impl<'a> Ledger<'a> {
             _ => {}
         }
         match (op, outcome) {
-            (Op::Lock(lock, mode, _), Outcome::Done) => return self.gain(thread, lock, mode),
+            (Op::Lock(lock, mode, _) | Op::Bump(lock, mode), Outcome::Done) => {
+                return self.gain(thread, lock, mode);
+            }
             (Op::Upgrade(lock, _), Outcome::Deadlock) => {
                 self.seen.remove_hold(thread, lock, Mode::Upgradable);
             }
@@ -137,15 +194,13 @@ impl<'a> Ledger<'a> {
     fn gain(&mut self, thread: ThreadId, lock: LockId, mode: Mode) -> Verdict {
         // A refused upgrade gives up its hold at some point before it returns.
         let is_sure = |hold: &&Hold| {
-            let call = self.pending[hold.thread.0].map(|call| self.calls[call].op);
+            let call = self.call_of(hold.thread).map(|call| call.op);
             hold.mode != Mode::Upgradable || call != Some(Op::Upgrade(lock, Limit::Block))
         };
         let others = self.seen.holds_on(Queue::Lock(lock)).filter(is_sure);
         let others: Vec<Hold> = others.copied().collect();
         self.seen.add_hold(thread, lock, mode);
-        let shares = |other: &Hold| {
-            mode.min(other.mode) == Mode::Read && mode.max(other.mode) != Mode::Write
-        };
+        let shares = |other: &Hold| mode.shares_with(other.mode);
         let has_seat = others.len() < SEATS || !self.seen.specs[lock.0].is_seated();
         require!(
             has_seat && others.iter().all(shares),

@@ -12,16 +12,23 @@
 //! Memory is sequentially consistent here. Weak orderings are for the loom models.
 #![cfg(goll_sim)]
 
+mod coverage;
 mod fiber;
 mod footprint;
+mod habit;
+mod hand;
 mod kernel;
 mod ledger;
 mod locks;
 mod model;
 mod plan;
+mod player;
 mod port;
 mod random;
 mod referee;
+mod replay;
 mod run;
 mod stepwise;
 mod sweeps;
+mod trace;
+mod watch;

@@ -4,7 +4,7 @@
 //! order in which a change of priority reaches several waiters, so an event may have several results.
 
 use crate::plan::{Limit, LockId, MONITOR, Mode, Op, Outcome, SEATS, Spec, ThreadId};
-use goll::policy::{Inherit, Order};
+use goll::policy::Order;
 use goll::port::Priority;
 use std::cmp::Reverse;
 
@@ -53,7 +53,9 @@ impl Wait {
     /// How `op` waits, if it can.
     pub(crate) fn of(thread: ThreadId, op: Op, rank: Priority) -> Option<Self> {
         let (queue, want) = match op {
-            Op::Lock(lock, mode, _) => (Queue::Lock(lock), Want::Enter(mode)),
+            Op::Lock(lock, mode, _) | Op::Bump(lock, mode) => {
+                (Queue::Lock(lock), Want::Enter(mode))
+            }
             Op::Upgrade(lock, _) => (Queue::Lock(lock), Want::Upgrade),
             Op::Wait(_) => (Queue::Condvar, Want::Enter(Mode::Write)),
             _ => (Queue::Semaphore, Want::Enter(Mode::Write)),
@@ -136,7 +138,7 @@ impl World<'_> {
     }
 
     pub(crate) fn lends(&self, wait: &Wait) -> bool {
-        self.spec(wait.queue).inherit != Inherit::None
+        self.spec(wait.queue).lends()
     }
 
     /// Every thread that `from` waits for, directly or not, through the waits that `counts`.
@@ -349,6 +351,15 @@ impl World<'_> {
                 return self.settle();
             }
         };
+        if let Op::Bump(lock, mode) = op {
+            self.release(thread, lock, mode);
+            let worlds = self.settle().into_iter();
+            return worlds.flat_map(|world| world.call(thread, op)).collect();
+        }
+        self.call(thread, op)
+    }
+
+    fn call(mut self, thread: ThreadId, op: Op) -> Vec<Self> {
         let Some(wait) = Wait::of(thread, op, self.owed(thread)) else {
             let outcome = self.perform(thread, op);
             self.finish(thread, outcome);
@@ -379,6 +390,13 @@ impl World<'_> {
             Op::UpgradeRead(lock) => {
                 self.add_hold(thread, lock, Mode::Write);
                 self.release(thread, lock, Mode::Read);
+            }
+            Op::Reenter(..) | Op::WarmUp(..) => {}
+            Op::Inspect(lock) => {
+                return Outcome::Seen {
+                    locked: self.holds_on(Queue::Lock(lock)).next().is_some(),
+                    exclusive: self.is_held_as(Queue::Lock(lock), Mode::Write),
+                };
             }
             Op::SetBase(thread, base) => self.bases[thread.0] = base,
             Op::GivePermits(permits) => {

@@ -28,10 +28,24 @@ pub(crate) enum MetalockKind {
 
 pub(crate) const METALOCKS: [MetalockKind; 2] = [MetalockKind::Masking, MetalockKind::Inheriting];
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Kind {
     Mutex,
+    Reentrant,
     RwLock,
+}
+
+/// What a lock has besides its order and its inheritance.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Build {
+    /// No leaves.
+    Compact,
+    /// [`SEATS`] leaves, which is fewer than some plans have threads.
+    Small,
+    /// [`Small`](Self::Small), with the barrier turned off.
+    NoBarrier,
+    /// The leaves and the patience of `goll::RwLock`.
+    Default,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -39,6 +53,7 @@ pub(crate) struct Spec {
     pub(crate) kind: Kind,
     pub(crate) order: Order,
     pub(crate) inherit: Inherit,
+    pub(crate) build: Build,
 }
 
 impl Spec {
@@ -47,8 +62,19 @@ impl Spec {
         self.kind == Kind::RwLock && self.inherit == Inherit::All
     }
 
+    /// Whether the lock knows a holder in `mode` by name.
     pub(crate) fn records(self, mode: Mode) -> bool {
         mode == Mode::Write || self.is_seated()
+    }
+
+    /// Whether waiters lend their priority to the holders that the lock records.
+    pub(crate) fn lends(self) -> bool {
+        self.inherit != Inherit::None
+    }
+
+    /// Whether a holder in `mode` must be boosted.
+    pub(crate) fn boosts(self, mode: Mode) -> bool {
+        self.lends() && self.records(mode)
     }
 }
 
@@ -59,18 +85,44 @@ pub(crate) enum Mode {
     Write,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+impl Mode {
+    pub(crate) fn shares_with(self, other: Self) -> bool {
+        self.min(other) == Self::Read && self.max(other) != Self::Write
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Limit {
     Try,
     Until(Tick),
     Block,
 }
 
+/// A number of reads in a row.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct Streak(pub(crate) u32);
+
+/// Which of two methods with the same meaning makes a call.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Spelling {
+    Usual,
+    /// A timeout for a deadline, a fair unlock for a drop, or `release` for `release_many`.
+    Other,
+}
+
 /// One call to the crate.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Op {
     Lock(LockId, Mode, Limit),
     Unlock(LockId, Mode),
+    /// Unlocks and locks again. A refusal would abort, so the thread holds nothing else.
+    Bump(LockId, Mode),
+    /// Locks a reentrant mutex that the thread holds, and drops the older guard.
+    Reenter(LockId, Limit),
+    /// Asks `is_locked` and `is_locked_exclusive`.
+    Inspect(LockId),
+    /// Tries and ends reads with no other thread in between, to bring faster reads into use.
+    WarmUp(LockId, Streak),
     /// From an upgradable read.
     Upgrade(LockId, Limit),
     /// From a plain read, by `rwlock::try_upgrade`.
@@ -93,6 +145,35 @@ impl Op {
             | Self::Upgrade(_, limit)
             | Self::Wait(limit)
             | Self::TakePermit(limit) => Some(limit),
+            Self::Bump(..) => Some(Limit::Block),
+            _ => None,
+        }
+    }
+
+    /// The lock that the call is made on.
+    pub(crate) fn lock(self) -> Option<LockId> {
+        match self {
+            Self::Lock(lock, ..)
+            | Self::Unlock(lock, _)
+            | Self::Bump(lock, _)
+            | Self::Reenter(lock, _)
+            | Self::Inspect(lock)
+            | Self::WarmUp(lock, _)
+            | Self::Upgrade(lock, _)
+            | Self::UpgradeRead(lock)
+            | Self::Downgrade(lock, ..) => Some(lock),
+            Self::Wait(_) => Some(MONITOR),
+            _ => None,
+        }
+    }
+
+    /// The hold that the call begins by giving up.
+    pub(crate) fn releases(self) -> Option<(LockId, Mode)> {
+        match self {
+            Self::Unlock(lock, mode) | Self::Bump(lock, mode) | Self::Downgrade(lock, mode, _) => {
+                Some((lock, mode))
+            }
+            Self::Wait(_) => Some((MONITOR, Mode::Write)),
             _ => None,
         }
     }
@@ -105,6 +186,10 @@ pub(crate) enum Outcome {
     Failed,
     Deadlock,
     Notified(usize),
+    Seen {
+        locked: bool,
+        exclusive: bool,
+    },
 }
 
 impl Outcome {
@@ -116,6 +201,7 @@ impl Outcome {
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Act {
     Call(Op),
+    Spell(Op, Spelling),
     SleepUntil(Tick),
     /// Uses the CPU for this many steps.
     Work(Tick),
@@ -131,6 +217,13 @@ pub(crate) struct Stall {
     pub(crate) during: std::ops::Range<Tick>,
 }
 
+/// How a thread stalls at random just before it touches a lock, as if for an interrupt.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Jitter {
+    pub(crate) percent: u8,
+    pub(crate) longest: Tick,
+}
+
 #[derive(Clone, Debug)]
 pub(crate) struct Machine {
     pub(crate) cpus: usize,
@@ -139,6 +232,8 @@ pub(crate) struct Machine {
     pub(crate) seed: u64,
     pub(crate) spurious_wakes: bool,
     pub(crate) stall: Option<Stall>,
+    /// For each thread. Those past the end have none.
+    pub(crate) jitter: Vec<Jitter>,
 }
 
 pub(crate) struct Plan {

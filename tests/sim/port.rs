@@ -47,6 +47,14 @@ pub(crate) fn switch_to(state: State) {
     step();
 }
 
+/// Long enough for a call on another CPU to start and end meanwhile.
+const BARRIER_STEPS: u32 = 12;
+
+fn barrier() {
+    kernel(Kernel::barrier);
+    (0..BARRIER_STEPS).for_each(|_| step());
+}
+
 pub(crate) struct Sim;
 
 // SAFETY: each simulated thread has a record of its own, and no hook takes a lock.
@@ -56,6 +64,12 @@ unsafe impl Platform for Sim {
     type Metalock = SimMetalock;
 
     const SPINS: u32 = 4;
+
+    const BARRIER: Option<fn()> = Some(barrier);
+
+    fn thread_index() -> Option<usize> {
+        kernel(|kernel| kernel.current).map(|thread| thread.0)
+    }
 
     fn current() -> Option<&'static Thread<Self>> {
         kernel(|kernel| kernel.current).map(record)
@@ -78,14 +92,29 @@ unsafe impl Platform for Sim {
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct Moment(pub(crate) Tick);
 
+/// Far longer than any run. The excess of a timeout over this is a tick.
+const EPOCH: Duration = Duration::from_secs(1 << 20);
+
+impl Moment {
+    /// A timeout that ends at this moment whenever the lock reads the clock, so that the referee
+    /// knows the deadline.
+    pub(crate) fn as_timeout(self) -> Duration {
+        EPOCH + Duration::from_micros(self.0)
+    }
+}
+
 impl Clock for Moment {
     fn now() -> Self {
         Self(kernel(|kernel| kernel.now))
     }
 
     fn checked_add(self, duration: Duration) -> Option<Self> {
-        let ticks = duration.as_micros().try_into().ok()?;
-        self.0.checked_add(ticks).map(Self)
+        let (start, rest) = duration
+            .checked_sub(EPOCH)
+            .map_or((self.0, duration), |rest| (0, rest));
+        start
+            .checked_add(rest.as_micros().try_into().ok()?)
+            .map(Self)
     }
 }
 
@@ -114,6 +143,11 @@ pub(crate) struct SimMetalock {
 }
 
 impl SimMetalock {
+    /// A step that shows which metalock it is for.
+    fn step(&self) {
+        fiber::stop_before(Access::Spin, self.id().0);
+    }
+
     fn id(&self) -> MetalockId {
         MetalockId(ptr::from_ref(self).addr())
     }
@@ -126,7 +160,7 @@ unsafe impl Metalock for SimMetalock {
     type Guard = ();
 
     unsafe fn lock(&self) {
-        step();
+        self.step();
         kernel(|kernel| kernel.mask(1));
         while !kernel(|kernel| kernel.try_metalock(self.id())) {
             step();
@@ -134,7 +168,7 @@ unsafe impl Metalock for SimMetalock {
     }
 
     unsafe fn unlock(&self, (): ()) {
-        step();
+        self.step();
         kernel(|kernel| {
             kernel.release_metalock(self.id());
             kernel.mask(-1);

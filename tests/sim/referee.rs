@@ -5,6 +5,7 @@
 //! waiters may have queued in any order, so the referee keeps every world that fits until a later
 //! grant tells them apart.
 
+use crate::coverage::{Coverage, Feat};
 use crate::ledger::{Call, Ledger, Verdict, require};
 use crate::locks::Status;
 use crate::model::{Event, Queue, Wait, Want, World};
@@ -27,19 +28,6 @@ pub(crate) struct Rest {
     pub(crate) now: Tick,
     pub(crate) threads: Vec<Reading>,
     pub(crate) locks: Vec<Status>,
-}
-
-/// How much a run has exercised.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(crate) struct Coverage {
-    pub(crate) lone_events: u64,
-    pub(crate) races: u64,
-    pub(crate) handoffs: u64,
-    pub(crate) timeouts: u64,
-    pub(crate) deadlocks: u64,
-    pub(crate) boosts: u64,
-    pub(crate) chained_boosts: u64,
-    pub(crate) relocks: u64,
 }
 
 pub(crate) struct Referee<'a> {
@@ -83,11 +71,11 @@ impl<'a> Referee<'a> {
         seen.returned.sort();
         let mut worlds = Vec::new();
         if let [event] = events[..] {
-            self.coverage.lone_events += 1;
+            self.coverage.note(Feat::LoneEvent);
             worlds.extend(self.worlds.drain(..).flat_map(|world| world.after(event)));
             sift(&mut worlds, |world| matches(world, &seen))?;
         } else {
-            self.coverage.races += u64::from(!events.is_empty());
+            self.coverage.add(Feat::Race, (!events.is_empty()).into());
             check_bases(&self.worlds[0], &seen, &calls)?;
             check_panics(&seen, &calls)?;
             sift(&mut self.worlds, |old| {
@@ -109,14 +97,25 @@ impl<'a> Referee<'a> {
     }
 
     fn count(&mut self, call: &Call, since: Tick) {
-        let (coverage, slept) = (&mut self.coverage, u64::from(call.start <= since));
+        let slept = call.start <= since;
         match (call.op, call.outcome()) {
-            (Op::Wait(_), Some(Outcome::Done)) => coverage.relocks += 1,
-            (_, Some(Outcome::Done)) => coverage.handoffs += slept,
-            (_, Some(Outcome::Failed)) => coverage.timeouts += slept,
-            (_, Some(Outcome::Deadlock)) => coverage.deadlocks += 1,
+            (Op::Wait(_), Some(Outcome::Done)) => self.coverage.note(Feat::Relock),
+            (_, Some(Outcome::Done)) if slept => self.coverage.note(Feat::Handoff),
+            (_, Some(Outcome::Failed)) if slept => self.coverage.note(Feat::Timeout),
+            (_, Some(Outcome::Deadlock)) => self.coverage.note(Feat::Deadlock),
             _ => {}
         }
+    }
+
+    /// Whether `call`, a wait on the condition variable, was in the mutex's queue at the last rest.
+    pub(crate) fn saw_relocking(&self, call: &Call) -> bool {
+        let relocks =
+            |wait: &Wait| wait.thread == call.thread && matches!(wait.want, Want::Relock(_));
+        call.start <= self.since
+            && self
+                .worlds
+                .iter()
+                .all(|world| world.waits.iter().any(relocks))
     }
 
     fn count_boosts(&mut self) {
@@ -127,8 +126,8 @@ impl<'a> Referee<'a> {
             let mut holders = world.holds_on(wait.queue);
             is_boosted(wait.thread) && holders.any(|hold| is_boosted(hold.thread))
         });
-        self.coverage.boosts += u64::from(boosts);
-        self.coverage.chained_boosts += u64::from(chained);
+        self.coverage.add(Feat::Boost, boosts.into());
+        self.coverage.add(Feat::ChainedBoost, chained.into());
     }
 }
 

@@ -3,9 +3,9 @@
 //! A scene's threads take their places one at a time, and the thread under test starts at
 //! [`START`]. A step takes a tick, so a cue at each tick after that reaches each of its steps.
 
+use crate::coverage::Coverage;
 use crate::locks::CATALOG;
 use crate::plan::{Act::*, Limit::*, Mode::*, *};
-use crate::referee::Coverage;
 use crate::run::{Report, run};
 use goll::policy::{Inherit, Order};
 use goll::port::Priority;
@@ -28,6 +28,7 @@ const MUTEX: Spec = Spec {
     kind: Kind::Mutex,
     order: Order::Solaris,
     inherit: Inherit::Owner,
+    build: Build::Compact,
 };
 
 /// The thread under test is the first of a cast.
@@ -61,7 +62,7 @@ fn nest(outer: LockId, tick: Tick, inner: Op) -> Vec<Act> {
 /// Each lock of the catalog that inherits, with each mode in which it can be held.
 fn inheriting_holds() -> impl Iterator<Item = (Spec, Mode)> {
     let specs = CATALOG.iter().map(|entry| entry.0);
-    (specs.filter(|spec| spec.inherit != Inherit::None))
+    (specs.filter(|spec| spec.lends()))
         .flat_map(|spec| [Read, Upgradable, Write].map(|mode| (spec, mode)))
         .filter(|&(spec, mode)| spec.kind == Kind::RwLock || mode == Write)
 }
@@ -89,6 +90,7 @@ fn sweep(
                 seed: cue,
                 spurious_wakes: false,
                 stall,
+                jitter: Vec::new(),
             };
             let replay = format!("in the scene with {spec:?} on {machine:?}, cue {cue}: {cast:?}");
             let threads = cast

@@ -1,0 +1,69 @@
+//! The real locks behind trait objects, so that a plan can choose policies at run time.
+
+/// Calls whichever of four methods `$limit` and `$spelling` ask for.
+macro_rules! within {
+    ($limit:expr, $spelling:expr, $lock:expr, $block:ident, $try:ident, $until:ident, $for:ident) => {
+        match ($limit, $spelling) {
+            (Limit::Block, _) => Some($lock.$block()),
+            (Limit::Try, _) => $lock.$try(),
+            (Limit::Until(tick), Spelling::Usual) => $lock.$until(Moment(tick)),
+            (Limit::Until(tick), Spelling::Other) => $lock.$for(Moment(tick).as_timeout()),
+        }
+    };
+}
+
+mod catalog;
+mod monitor;
+mod reentrant;
+mod rwlock;
+
+pub(crate) use catalog::{CATALOG, build};
+
+use crate::plan::{Limit, MONITOR, Mode, Op, Outcome, Spelling, Streak};
+
+/// What a lock says of itself.
+#[derive(Debug, PartialEq, Eq)]
+pub(crate) struct Status {
+    pub(crate) locked: bool,
+    pub(crate) has_waiters: bool,
+}
+
+pub(crate) type Held<'a> = Box<dyn Guard<'a> + 'a>;
+
+pub(crate) trait Lock {
+    fn lock(&self, mode: Mode, limit: Limit, spelling: Spelling) -> Option<Held<'_>>;
+
+    fn is_locked(&self) -> bool;
+
+    fn has_waiters(&self) -> bool;
+
+    fn status(&self) -> Status {
+        Status {
+            locked: self.is_locked(),
+            has_waiters: self.has_waiters(),
+        }
+    }
+
+    /// Makes [`Op::Inspect`]. A lock without readers is locked only exclusively.
+    fn inspect(&self) -> Outcome {
+        let locked = self.is_locked();
+        let exclusive = locked;
+        Outcome::Seen { locked, exclusive }
+    }
+
+    fn warm_up(&self, streak: Streak) {
+        unreachable!("{streak:?} needs a lock with readers")
+    }
+
+    /// Notifies the condition variable or uses the semaphore. Only [`MONITOR`] is asked.
+    fn signal(&self, op: Op, _: Spelling) -> Outcome {
+        unreachable!("{op:?} needs {MONITOR:?} to be a mutex")
+    }
+}
+
+pub(crate) trait Guard<'a> {
+    /// Upgrades, downgrades, bumps, reenters or waits, and gives back the guard that is left.
+    fn convert(self: Box<Self>, op: Op, spelling: Spelling) -> (Held<'a>, Outcome);
+
+    fn unlock_fair(self: Box<Self>);
+}

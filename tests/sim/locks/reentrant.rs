@@ -1,0 +1,57 @@
+//! The reentrant mutex. A thread has one guard of it between calls, so the model sees a mutex.
+
+use super::{Guard, Held, Lock};
+use crate::plan::{Limit, Mode, Op, Outcome, Spelling};
+use crate::port::{Moment, Sim};
+use goll::mutex::{ReentrantMutex, ReentrantMutexGuard};
+
+pub(super) fn new<const POLICY: u32>() -> Box<dyn Lock> {
+    Box::new(ReentrantMutex::<(), Sim, POLICY>::new(()))
+}
+
+impl<const POLICY: u32> Lock for ReentrantMutex<(), Sim, POLICY> {
+    fn lock(&self, _: Mode, limit: Limit, spelling: Spelling) -> Option<Held<'_>> {
+        let guard = within!(
+            limit,
+            spelling,
+            self,
+            lock,
+            try_lock,
+            try_lock_until,
+            try_lock_for
+        );
+        assert_eq!(self.is_owned_by_current_thread(), guard.is_some());
+        Some(Box::new(guard?))
+    }
+
+    fn is_locked(&self) -> bool {
+        self.is_locked()
+    }
+
+    fn has_waiters(&self) -> bool {
+        // SAFETY: nothing is unlocked through it.
+        unsafe { self.raw() }.has_waiters()
+    }
+}
+
+impl<'a, const POLICY: u32> Guard<'a> for ReentrantMutexGuard<'a, (), Sim, POLICY> {
+    fn convert(mut self: Box<Self>, op: Op, spelling: Spelling) -> (Held<'a>, Outcome) {
+        match op {
+            Op::Reenter(_, limit) => {
+                match Lock::lock(Self::remutex(&self), Mode::Write, limit, spelling) {
+                    Some(inner) => (inner, Outcome::Done),
+                    None => (self, Outcome::Failed),
+                }
+            }
+            Op::Bump(..) => {
+                Self::bump(&mut self);
+                (self, Outcome::Done)
+            }
+            _ => unreachable!("{op:?} does not apply to a reentrant mutex"),
+        }
+    }
+
+    fn unlock_fair(self: Box<Self>) {
+        Self::unlock_fair(*self);
+    }
+}

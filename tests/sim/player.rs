@@ -1,0 +1,180 @@
+//! The program of one random thread.
+//!
+//! Threads wake, and deadlines fall, near the start of a *slot*. Events that share a slot race, and
+//! the others happen alone.
+
+use crate::habit::{Aim, Habit, Wait, pick};
+use crate::plan::*;
+use fastrand::Rng;
+use goll::port::Priority;
+
+const SLOT: Tick = 4096;
+
+/// Enough for the next reads to be fenced, and enough for them to be plain.
+const STREAKS: [Streak; 3] = [Streak(150), Streak(150), Streak(1000)];
+
+/// What the threads of one run have in common.
+#[derive(Clone)]
+pub(crate) struct Mix {
+    pub(crate) locks: Vec<Spec>,
+    /// The locks that threads pick from.
+    pub(crate) targets: Vec<LockId>,
+    pub(crate) threads: usize,
+    /// How many calls a thread makes before it lets go of everything.
+    pub(crate) calls: u32,
+    pub(crate) levels: u8,
+    /// How many slots ahead a sleep may end. Fewer make more races.
+    pub(crate) spread: Tick,
+    /// The chances, in percent, of making a call straight after the last, and of its being about the
+    /// condition variable or the semaphore.
+    pub(crate) hasty: u8,
+    pub(crate) signals: u8,
+    /// Whether threads mostly take their locks in order, which builds long chains.
+    pub(crate) in_order: bool,
+}
+
+pub(crate) struct Player {
+    mix: Mix,
+    habit: Habit,
+    rng: Rng,
+    calls_left: u32,
+    rested: bool,
+}
+
+impl Player {
+    pub(crate) fn new(mix: Mix, habit: Habit, rng: Rng) -> Self {
+        Self {
+            calls_left: mix.calls,
+            mix,
+            habit,
+            rng,
+            rested: false,
+        }
+    }
+
+    pub(crate) fn into_program(mut self) -> Program {
+        let opening = self.rng.bool().then(|| self.warm_up()).flatten();
+        let mut opening = opening.map(Act::Call);
+        Box::new(move |now, holds| opening.take().or_else(|| self.next(now, holds)))
+    }
+
+    fn chance(&mut self, percent: u8) -> bool {
+        self.rng.u8(..100) < percent
+    }
+
+    fn later(&mut self, now: Tick, slots: Tick) -> Tick {
+        let jitter = pick(&mut self.rng, &[8, 40, 200]);
+        (now / SLOT + self.rng.u64(1..=slots)) * SLOT + self.rng.u64(..jitter)
+    }
+
+    fn deadline(&mut self, now: Tick) -> Limit {
+        Limit::Until(if self.chance(15) {
+            now + self.rng.u64(..150)
+        } else {
+            self.later(now, 3 * self.mix.spread)
+        })
+    }
+
+    fn limit(&mut self, now: Tick) -> Limit {
+        match pick(&mut self.rng, self.habit.waits) {
+            Wait::Try => Limit::Try,
+            Wait::Expired => Limit::Until(now),
+            Wait::Timed => self.deadline(now),
+            Wait::Block => Limit::Block,
+        }
+    }
+
+    fn target(&mut self) -> LockId {
+        pick(&mut self.rng, &self.mix.targets)
+    }
+
+    fn next(&mut self, now: Tick, holds: &[(LockId, Mode)]) -> Option<Act> {
+        if self.calls_left == 0 && holds.is_empty() {
+            return None;
+        } else if !std::mem::replace(&mut self.rested, true) {
+            return Some(if self.chance(self.mix.hasty) {
+                Act::Work(self.rng.u64(..20))
+            } else {
+                Act::SleepUntil(self.later(now, self.mix.spread))
+            });
+        }
+        self.rested = false;
+        self.calls_left = self.calls_left.saturating_sub(1);
+        let op = std::iter::repeat_with(|| self.propose(now, holds)).find_map(|op| op)?;
+        let spelling = pick(&mut self.rng, &[Spelling::Usual, Spelling::Other]);
+        Some(Act::Spell(op, spelling))
+    }
+
+    fn propose(&mut self, now: Tick, holds: &[(LockId, Mode)]) -> Option<Op> {
+        let held = self.rng.choice(holds).copied();
+        if let Some((lock, mode)) = held
+            && (self.calls_left == 0 || (0..holds.len()).any(|_| self.chance(self.habit.unlocks)))
+        {
+            return Some(Op::Unlock(lock, mode));
+        } else if self.chance(self.mix.signals) {
+            return Some(self.signal(now, holds));
+        }
+        match pick(&mut self.rng, self.habit.aims) {
+            Aim::Acquire => self.acquisition(now, holds),
+            Aim::Convert => self.conversion(now, held?),
+            Aim::Bump => {
+                (held.filter(|_| holds.len() == 1)).map(|(lock, mode)| Op::Bump(lock, mode))
+            }
+            Aim::Inspect => Some(Op::Inspect(self.target())),
+            Aim::WarmUp => self.warm_up(),
+            Aim::SetBase => Some(Op::SetBase(
+                ThreadId(self.rng.usize(..self.mix.threads)),
+                Priority::new(self.rng.u8(..self.mix.levels)),
+            )),
+        }
+    }
+
+    fn warm_up(&mut self) -> Option<Op> {
+        let lock = self.target();
+        let streak = pick(&mut self.rng, &STREAKS);
+        (self.mix.locks[lock.0].kind == Kind::RwLock).then_some(Op::WarmUp(lock, streak))
+    }
+
+    fn acquisition(&mut self, now: Tick, holds: &[(LockId, Mode)]) -> Option<Op> {
+        let lock = self.target();
+        let unwise = |held: &(LockId, Mode)| held.0 == lock || (self.mix.in_order && held.0 > lock);
+        if holds.iter().any(unwise) && !self.chance(self.habit.daring) {
+            return None;
+        }
+        let mode = match self.mix.locks[lock.0].kind {
+            Kind::Reentrant if holds.contains(&(lock, Mode::Write)) => return None,
+            Kind::Mutex | Kind::Reentrant => Mode::Write,
+            Kind::RwLock => pick(&mut self.rng, self.habit.modes),
+        };
+        Some(Op::Lock(lock, mode, self.limit(now)))
+    }
+
+    fn conversion(&mut self, now: Tick, (lock, mode): (LockId, Mode)) -> Option<Op> {
+        Some(match (self.mix.locks[lock.0].kind, mode) {
+            (Kind::Mutex, _) => return None,
+            (Kind::Reentrant, _) => Op::Reenter(lock, self.limit(now)),
+            (_, Mode::Read) => Op::UpgradeRead(lock),
+            (_, Mode::Upgradable) if self.chance(75) => Op::Upgrade(lock, self.limit(now)),
+            (_, Mode::Write) if self.chance(50) => Op::Downgrade(lock, mode, Mode::Upgradable),
+            _ => Op::Downgrade(lock, mode, Mode::Read),
+        })
+    }
+
+    /// Most of these waits are timed, because nobody may ever end them.
+    fn signal(&mut self, now: Tick, holds: &[(LockId, Mode)]) -> Op {
+        let limit = if self.chance(80) {
+            self.deadline(now)
+        } else {
+            Limit::Block
+        };
+        match self.rng.u8(..12) {
+            0 | 1 => Op::NotifyOne,
+            2 => Op::NotifyAll,
+            3 => Op::GivePermits(self.rng.usize(1..=2)),
+            4 | 5 => Op::TakePermit(limit),
+            6 => Op::TakePermit(self.limit(now)),
+            _ if holds.contains(&(MONITOR, Mode::Write)) => Op::Wait(limit),
+            _ => Op::Lock(MONITOR, Mode::Write, self.limit(now)),
+        }
+    }
+}

@@ -1,0 +1,75 @@
+//! What a call did to memory, told from its accesses and not from any lock's private layout.
+
+use crate::fiber::{Fiber, Next};
+use crate::locks::Lock;
+use crate::plan::LockId;
+use goll::Access;
+use std::{ops::Range, ptr};
+
+/// Where the locks of a run are.
+pub(crate) struct Layout {
+    extents: Vec<Range<usize>>,
+    /// The word of each lock that tells whether it has waiters.
+    words: Vec<usize>,
+}
+
+impl Layout {
+    pub(crate) fn of(locks: &[Box<dyn Lock>]) -> Self {
+        let extent = |lock: &dyn Lock| {
+            let start = ptr::from_ref(lock).addr();
+            start..start + size_of_val(lock)
+        };
+        let word = |lock: &dyn Lock| {
+            // SAFETY: a query leaves nothing pointing into its frames.
+            let mut query = unsafe { Fiber::new(|| _ = lock.has_waiters()) };
+            query.resume().expect("a query reads the lock").1
+        };
+        Self {
+            extents: locks.iter().map(|lock| extent(&**lock)).collect(),
+            words: locks.iter().map(|lock| word(&**lock)).collect(),
+        }
+    }
+
+    pub(crate) fn lock_at(&self, address: usize) -> Option<LockId> {
+        let mut extents = self.extents.iter();
+        (extents.position(|extent| extent.contains(&address))).map(LockId)
+    }
+}
+
+/// The ways of reading, from the cheapest. A read is of the dearest way that it used.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Way {
+    /// Only loads and stores.
+    #[default]
+    Plain,
+    /// A fence, or a read-modify-write away from the lock's word.
+    Fenced,
+    /// A read-modify-write of the lock's word.
+    Counted,
+    /// The lock's metalock.
+    Queued,
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Trace {
+    pub(crate) way: Way,
+    /// A bit for each lock that the call has touched.
+    touched: u32,
+}
+
+impl Trace {
+    pub(crate) fn add(&mut self, (access, address): Next, layout: &Layout) {
+        let lock = layout.lock_at(address);
+        self.touched |= lock.map_or(0, |lock| 1 << lock.0);
+        self.way = self.way.max(match (access, lock) {
+            (Access::Spin, Some(_)) => Way::Queued,
+            (Access::Modify, Some(lock)) if address == layout.words[lock.0] => Way::Counted,
+            (Access::Modify | Access::Fence, _) => Way::Fenced,
+            _ => Way::Plain,
+        });
+    }
+
+    pub(crate) fn has_touched(&self, lock: LockId) -> bool {
+        self.touched & 1 << lock.0 != 0
+    }
+}

@@ -1,0 +1,198 @@
+//! What must hold between any two steps, even in the middle of calls.
+//!
+//! Any thread may be preempted there for as long as a thread of middle priority likes.
+
+use crate::coverage::Feat;
+use crate::kernel::{Kernel, State};
+use crate::ledger::{Call, Ledger, Verdict, require};
+use crate::locks::Lock;
+use crate::model::{Hold, Queue};
+use crate::plan::{LockId, MONITOR, Mode, Op, Outcome, SEATS, ThreadId};
+use crate::referee::Referee;
+use goll::port::Priority;
+
+/// Each held lock says that it is locked, and exclusively only under a write.
+pub(crate) fn check_queries(ledger: &Ledger, locks: &[Box<dyn Lock>]) -> Verdict {
+    for hold in &ledger.seen.holds {
+        let is_changing = ledger.call_of(hold.thread).is_some_and(|call| {
+            let converts = matches!(
+                call.op,
+                Op::Upgrade(..) | Op::UpgradeRead(_) | Op::Downgrade(..)
+            );
+            converts && call.op.lock() == Some(hold.lock)
+        });
+        if !is_changing {
+            let (locked, exclusive) = (true, hold.mode == Mode::Write);
+            let seen = locks[hold.lock.0].inspect();
+            require!(
+                seen == Outcome::Seen { locked, exclusive },
+                "{seen:?} during {hold:?}"
+            );
+        }
+    }
+    Ok(())
+}
+
+/// A thread that is parked until it gets a lock.
+#[derive(Clone, Copy, Debug)]
+struct Sleeper {
+    thread: ThreadId,
+    lock: LockId,
+    mode: Mode,
+    upgrades: bool,
+}
+
+impl Sleeper {
+    fn of(call: &Call, kernel: &Kernel, referee: &Referee) -> Option<Self> {
+        if !is_parked(kernel, call.thread) {
+            return None;
+        }
+        let (lock, mode) = match call.op {
+            Op::Lock(lock, mode, _) | Op::Bump(lock, mode) => (lock, mode),
+            Op::Upgrade(lock, _) => (lock, Mode::Write),
+            Op::Wait(_) if referee.saw_relocking(call) => (MONITOR, Mode::Write),
+            _ => return None,
+        };
+        Some(Self {
+            thread: call.thread,
+            lock,
+            mode,
+            upgrades: matches!(call.op, Op::Upgrade(..)),
+        })
+    }
+
+    /// The holds that keep it out.
+    fn obstacles<'a>(self, ledger: &'a Ledger) -> impl Iterator<Item = &'a Hold> {
+        let holds = ledger.seen.holds_on(Queue::Lock(self.lock));
+        holds.filter(move |hold| {
+            !(self.mode.shares_with(hold.mode) || (self.upgrades && hold.mode == Mode::Upgradable))
+        })
+    }
+
+    /// Whether it may be waiting for some hold to end, if only behind a waiter or for a seat.
+    fn may_await_a_holder(self, ledger: &Ledger) -> bool {
+        let holders = ledger.seen.holds_on(Queue::Lock(self.lock)).count();
+        let is_rival = |call: &Call| {
+            call.thread != self.thread
+                && call.op.lock() == Some(self.lock)
+                && call.op.limit().is_some()
+        };
+        self.obstacles(ledger).next().is_some()
+            || (holders > usize::from(self.upgrades) && unfinished(ledger).any(is_rival))
+            || (ledger.seen.specs[self.lock.0].is_seated() && holders >= SEATS)
+    }
+}
+
+fn is_parked(kernel: &Kernel, thread: ThreadId) -> bool {
+    matches!(kernel.tasks[thread.0].state, State::Parked(_))
+}
+
+fn unfinished<'a>(ledger: &'a Ledger) -> impl Iterator<Item = &'a Call> {
+    ledger
+        .pending
+        .iter()
+        .flatten()
+        .map(|&call| &ledger.calls[call])
+}
+
+/// Checks that no sleeping real-time waiter depends on a less urgent thread that must be boosted.
+pub(crate) struct Watch {
+    /// The least priority of each thread since its call began or, if later, since the last rest. A rise
+    /// is not owed at once, because the thread that caused it has yet to pass it on.
+    owed: Vec<Priority>,
+}
+
+impl Watch {
+    pub(crate) fn new(bases: &[Priority]) -> Self {
+        Self {
+            owed: bases.to_vec(),
+        }
+    }
+
+    /// Notes that every change of priority has been passed on.
+    pub(crate) fn rest(&mut self, kernel: &Kernel) {
+        for (owed, task) in self.owed.iter_mut().zip(&kernel.tasks) {
+            *owed = task.applied;
+        }
+    }
+
+    pub(crate) fn check_sleepers(
+        &mut self,
+        kernel: &Kernel,
+        ledger: &Ledger,
+        referee: &mut Referee,
+    ) -> Verdict {
+        for ((owed, task), call) in self.owed.iter_mut().zip(&kernel.tasks).zip(&ledger.pending) {
+            *owed = call.map_or(task.applied, |_| task.applied.min(*owed));
+        }
+        for call in unfinished(ledger) {
+            let owed = self.owed[call.thread.0];
+            if owed > Priority::ORDINARY
+                && let Some(sleeper) = Sleeper::of(call, kernel, referee)
+            {
+                check_holders(sleeper, owed, kernel, ledger)?;
+                check_releasers(sleeper, owed, kernel, ledger, referee)?;
+            }
+        }
+        Ok(())
+    }
+}
+
+/// Each holder in the way that must be boosted runs at `owed`.
+fn check_holders(sleeper: Sleeper, owed: Priority, kernel: &Kernel, ledger: &Ledger) -> Verdict {
+    let spec = ledger.seen.specs[sleeper.lock.0];
+    for hold in sleeper
+        .obstacles(ledger)
+        .filter(|hold| spec.boosts(hold.mode))
+    {
+        // A refused upgrade gives up its hold at some point before it returns.
+        let may_have_left = hold.mode == Mode::Upgradable
+            && (ledger.call_of(hold.thread)).is_some_and(|call| {
+                matches!(call.op, Op::Upgrade(..)) && !is_parked(kernel, hold.thread)
+            });
+        let applied = kernel.tasks[hold.thread.0].applied;
+        require!(
+            applied >= owed || may_have_left,
+            "{sleeper:?} at {owed:?} depends on {hold:?} at {applied:?}"
+        );
+    }
+    Ok(())
+}
+
+/// If only a release that is under way can wake the sleeper, and each such release is of a hold that
+/// must be boosted, then one of them runs at `owed`.
+fn check_releasers(
+    sleeper: Sleeper,
+    owed: Priority,
+    kernel: &Kernel,
+    ledger: &Ledger,
+    referee: &mut Referee,
+) -> Verdict {
+    if sleeper.may_await_a_holder(ledger) {
+        return Ok(());
+    }
+    let spec = ledger.seen.specs[sleeper.lock.0];
+    let wakers = || {
+        unfinished(ledger)
+            .filter(|call| call.trace.has_touched(sleeper.lock) && !is_parked(kernel, call.thread))
+    };
+    let is_boosted_release = |call: &Call| match call.op {
+        Op::Unlock(lock, mode) | Op::Downgrade(lock, mode, _) => {
+            lock == sleeper.lock && spec.boosts(mode)
+        }
+        _ => false,
+    };
+    if wakers().all(is_boosted_release) {
+        let best = wakers()
+            .map(|call| kernel.tasks[call.thread.0].applied)
+            .max();
+        require!(
+            best.is_none_or(|best| best >= owed),
+            "{sleeper:?} at {owed:?} depends on a release at {best:?}"
+        );
+        referee
+            .coverage
+            .add(Feat::SleepBehindRelease, best.is_some().into());
+    }
+    Ok(())
+}
