@@ -39,6 +39,10 @@ pub(crate) struct Habit {
     pub(crate) unlocks: u8,
     /// The chance, in percent, of going on with a call that risks a deadlock.
     pub(crate) daring: u8,
+    /// The chance, in percent, that a sleep ends when another thread stalls.
+    pub(crate) lurks: u8,
+    /// The chance, in percent, of changing the base priority of a stalled thread.
+    pub(crate) meddles: u8,
 }
 
 const EVERY_MODE: &[Mode] = &[Read, Read, Read, Upgradable, Write, Write];
@@ -69,6 +73,8 @@ impl Habit {
             waits: pick(rng, &MIXED_WAITS),
             unlocks: 15,
             daring: 10,
+            lurks: 10,
+            meddles: 10,
         }
     }
 
@@ -86,13 +92,23 @@ impl Habit {
             EVERY_AIM,
         ];
         const MODES: &[&[Mode]] = &[&[Read], &[Read], &[Write], &[Write], EVERY_MODE];
-        const WAITS: &[&[Wait]] = &[&[Try], &[Expired], &[Block], &[Block], MIXED_WAITS[1]];
+        const WAITS: &[&[Wait]] = &[
+            &[Try],
+            &[Expired],
+            &[Block],
+            &[Block],
+            &[Block],
+            &[Block],
+            MIXED_WAITS[1],
+        ];
         Self {
             aims: pick(rng, AIMS),
             modes: pick(rng, MODES),
             waits: pick(rng, WAITS),
             unlocks: pick(rng, &[15, 40]),
             daring: pick(rng, &[0, 0, 10]),
+            lurks: pick(rng, &[0, 50, 100]),
+            meddles: pick(rng, &[0, 30, 70]),
         }
     }
 }

@@ -3,7 +3,7 @@
 use crate::kernel::State;
 use crate::ledger::Ledger;
 use crate::locks::{Held, Lock};
-use crate::plan::{Act, LockId, MONITOR, Mode, Op, Outcome, Program, Spelling};
+use crate::plan::{Act, LockId, MONITOR, Mode, Op, Outcome, Program, Spelling, View};
 use crate::port::{self, kernel, record};
 use crate::replay::is_deadlock;
 use std::cell::RefCell;
@@ -24,10 +24,22 @@ impl<'a> Hand<'a> {
         ledger: &RefCell<Ledger>,
     ) {
         let (me, now) = (kernel(|kernel| kernel.me()), || kernel(|kernel| kernel.now));
-        while let Some(act) = program(now(), &self.holds) {
+        let mut next = |holds: &[(LockId, Mode)]| {
+            let (now, stalled) = (now(), kernel(|kernel| kernel.stalled()));
+            program(View {
+                now,
+                holds,
+                stalled,
+            })
+        };
+        while let Some(act) = next(&self.holds) {
             let (op, spelling) = match act {
                 Act::SleepUntil(tick) => {
                     port::switch_to(State::Sleeping(tick));
+                    continue;
+                }
+                Act::Lurk(tick) => {
+                    port::switch_to(State::Lurking(tick));
                     continue;
                 }
                 Act::Work(steps) => {

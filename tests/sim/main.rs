@@ -27,6 +27,7 @@ mod port;
 mod random;
 mod referee;
 mod replay;
+mod routine;
 mod run;
 mod stepwise;
 mod sweeps;

@@ -203,12 +203,23 @@ pub(crate) enum Act {
     Call(Op),
     Spell(Op, Spelling),
     SleepUntil(Tick),
+    /// Sleeps until another thread stalls in the middle of a call, or at most until this tick.
+    Lurk(Tick),
     /// Uses the CPU for this many steps.
     Work(Tick),
 }
 
-/// Gives a thread's next act, from the time and what the thread holds.
-pub(crate) type Program = Box<dyn FnMut(Tick, &[(LockId, Mode)]) -> Option<Act>>;
+/// What a thread knows as it chooses its next act.
+#[derive(Clone, Copy)]
+pub(crate) struct View<'a> {
+    pub(crate) now: Tick,
+    pub(crate) holds: &'a [(LockId, Mode)],
+    /// A thread that is stalled in the middle of a call.
+    pub(crate) stalled: Option<ThreadId>,
+}
+
+/// Gives a thread's next act.
+pub(crate) type Program = Box<dyn FnMut(View) -> Option<Act>>;
 
 /// A time for which a thread keeps its CPU and makes no progress.
 #[derive(Clone, Debug)]
@@ -217,11 +228,13 @@ pub(crate) struct Stall {
     pub(crate) during: std::ops::Range<Tick>,
 }
 
-/// How a thread stalls at random just before it touches a lock, as if for an interrupt.
+/// How a thread stalls at random in the middle of a call, as if for an interrupt.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Jitter {
-    pub(crate) percent: u8,
-    pub(crate) longest: Tick,
+pub(crate) enum Jitter {
+    /// Before this share of its accesses to a lock, for up to this long.
+    Timed { percent: u8, longest: Tick },
+    /// Before most accesses to a lock's word, until other threads have just changed that word.
+    Outrun,
 }
 
 #[derive(Clone, Debug)]
@@ -230,6 +243,8 @@ pub(crate) struct Machine {
     pub(crate) metalock: MetalockKind,
     /// Decides how the CPUs interleave.
     pub(crate) seed: u64,
+    /// Whether a CPU makes only a few steps in a row.
+    pub(crate) lockstep: bool,
     pub(crate) spurious_wakes: bool,
     pub(crate) stall: Option<Stall>,
     /// For each thread. Those past the end have none.

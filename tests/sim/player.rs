@@ -10,8 +10,10 @@ use goll::port::Priority;
 
 const SLOT: Tick = 4096;
 
-/// Enough for the next reads to be fenced, and enough for them to be plain.
-const STREAKS: [Streak; 3] = [Streak(150), Streak(150), Streak(1000)];
+/// Enough for the next reads to be fenced.
+pub(crate) const FENCING_STREAK: Streak = Streak(150);
+/// Enough for them to be plain.
+const PLAIN_STREAK: Streak = Streak(1000);
 
 /// What the threads of one run have in common.
 #[derive(Clone)]
@@ -29,6 +31,8 @@ pub(crate) struct Mix {
     /// condition variable or the semaphore.
     pub(crate) hasty: u8,
     pub(crate) signals: u8,
+    /// The most steps between two such calls.
+    pub(crate) longest_work: Tick,
     /// Whether threads mostly take their locks in order, which builds long chains.
     pub(crate) in_order: bool,
 }
@@ -48,14 +52,15 @@ impl Player {
             mix,
             habit,
             rng,
-            rested: false,
+            rested: true,
         }
     }
 
     pub(crate) fn into_program(mut self) -> Program {
-        let opening = self.rng.bool().then(|| self.warm_up()).flatten();
-        let mut opening = opening.map(Act::Call);
-        Box::new(move |now, holds| opening.take().or_else(|| self.next(now, holds)))
+        let warm_up = self.chance(60).then(|| self.warm_up()).flatten();
+        let start = Act::SleepUntil(self.later(0, 1));
+        let mut opening = warm_up.map(Act::Call).into_iter().chain([start]);
+        Box::new(move |view| opening.next().or_else(|| self.next(view)))
     }
 
     fn chance(&mut self, percent: u8) -> bool {
@@ -88,26 +93,40 @@ impl Player {
         pick(&mut self.rng, &self.mix.targets)
     }
 
-    fn next(&mut self, now: Tick, holds: &[(LockId, Mode)]) -> Option<Act> {
+    fn next(&mut self, view: View) -> Option<Act> {
+        let View { now, holds, .. } = view;
         if self.calls_left == 0 && holds.is_empty() {
             return None;
         } else if !std::mem::replace(&mut self.rested, true) {
             return Some(if self.chance(self.mix.hasty) {
-                Act::Work(self.rng.u64(..20))
+                Act::Work(self.rng.u64(..self.mix.longest_work))
+            } else if self.chance(self.habit.lurks) {
+                Act::Lurk(self.later(now, 3))
             } else {
                 Act::SleepUntil(self.later(now, self.mix.spread))
             });
         }
         self.rested = false;
         self.calls_left = self.calls_left.saturating_sub(1);
-        let op = std::iter::repeat_with(|| self.propose(now, holds)).find_map(|op| op)?;
+        let op = std::iter::repeat_with(|| self.propose(view)).find_map(|op| op)?;
         let spelling = pick(&mut self.rng, &[Spelling::Usual, Spelling::Other]);
         Some(Act::Spell(op, spelling))
     }
 
-    fn propose(&mut self, now: Tick, holds: &[(LockId, Mode)]) -> Option<Op> {
+    fn propose(
+        &mut self,
+        View {
+            now,
+            holds,
+            stalled,
+        }: View,
+    ) -> Option<Op> {
         let held = self.rng.choice(holds).copied();
-        if let Some((lock, mode)) = held
+        if let Some(thread) =
+            stalled.filter(|_| self.calls_left > 0 && self.chance(self.habit.meddles))
+        {
+            return Some(self.set_base(thread));
+        } else if let Some((lock, mode)) = held
             && (self.calls_left == 0 || (0..holds.len()).any(|_| self.chance(self.habit.unlocks)))
         {
             return Some(Op::Unlock(lock, mode));
@@ -122,16 +141,20 @@ impl Player {
             }
             Aim::Inspect => Some(Op::Inspect(self.target())),
             Aim::WarmUp => self.warm_up(),
-            Aim::SetBase => Some(Op::SetBase(
-                ThreadId(self.rng.usize(..self.mix.threads)),
-                Priority::new(self.rng.u8(..self.mix.levels)),
-            )),
+            Aim::SetBase => {
+                let thread = ThreadId(self.rng.usize(..self.mix.threads));
+                Some(self.set_base(thread))
+            }
         }
+    }
+
+    fn set_base(&mut self, thread: ThreadId) -> Op {
+        Op::SetBase(thread, Priority::new(self.rng.u8(..self.mix.levels)))
     }
 
     fn warm_up(&mut self) -> Option<Op> {
         let lock = self.target();
-        let streak = pick(&mut self.rng, &STREAKS);
+        let streak = pick(&mut self.rng, &[FENCING_STREAK, PLAIN_STREAK]);
         (self.mix.locks[lock.0].kind == Kind::RwLock).then_some(Op::WarmUp(lock, streak))
     }
 

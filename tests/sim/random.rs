@@ -9,12 +9,16 @@ use crate::habit::{Habit, pick};
 use crate::locks::CATALOG;
 use crate::plan::*;
 use crate::player::{Mix, Player};
+use crate::routine;
 use crate::run::{Report, run};
 use fastrand::Rng;
 use goll::policy::Inherit;
 use goll::port::Priority;
 
-const SCHEDULES: u64 = 20_000;
+const SCHEDULES: u64 = 60_000;
+
+/// How long a chase lasts.
+const CHASE: Tick = 5000;
 
 fn specs(wanted: impl Fn(Spec) -> bool) -> Vec<Spec> {
     let specs = CATALOG.iter().map(|entry| entry.0);
@@ -35,6 +39,7 @@ fn tour(rng: &mut Rng, monitor: Spec) -> (Mix, Vec<Habit>) {
         locks,
         threads: rng.usize(3..=7),
         calls: 14,
+        longest_work: 20,
         levels: pick(rng, &[1, 2, 3, 5, 9, 9]),
         spread: pick(rng, &[1, 3, 10, 40]),
         hasty: pick(rng, &[0, 0, 30, 80]),
@@ -45,18 +50,24 @@ fn tour(rng: &mut Rng, monitor: Spec) -> (Mix, Vec<Habit>) {
     (mix, habits)
 }
 
-/// Threads that each repeat a few calls, to one lock.
-fn crowd(rng: &mut Rng, monitor: Spec) -> (Mix, Vec<Habit>) {
+/// A lock for all threads to share. Most are of the kind with the most ways in.
+fn busy_lock(rng: &mut Rng, wanted: impl Fn(Spec) -> bool) -> Spec {
     let specs = match rng.u8(..4) {
         0 => specs(|spec| spec.build == Build::Default),
-        1 => specs(|_| true),
+        1 => specs(wanted),
         _ => specs(|spec| spec.build == Build::Small && spec.inherit == Inherit::Owner),
     };
+    pick(rng, &specs)
+}
+
+/// Threads that each repeat a few calls, to one lock.
+fn crowd(rng: &mut Rng, monitor: Spec) -> (Mix, Vec<Habit>) {
     let mix = Mix {
-        locks: vec![monitor, pick(rng, &specs)],
+        locks: vec![monitor, busy_lock(rng, |_| true)],
         targets: vec![LockId(1)],
         threads: rng.usize(3..=5),
-        calls: 40,
+        calls: pick(rng, &[4, 8, 30]),
+        longest_work: pick(rng, &[2, 20]),
         levels: pick(rng, &[1, 3, 9, 9]),
         spread: 1,
         hasty: pick(rng, &[0, 50, 80, 100]),
@@ -68,45 +79,73 @@ fn crowd(rng: &mut Rng, monitor: Spec) -> (Mix, Vec<Habit>) {
 }
 
 fn jitter(rng: &mut Rng) -> Jitter {
-    let (percent, longest) = pick(rng, &[(0, 0), (0, 0), (3, 400), (15, 100), (60, 40)]);
-    Jitter { percent, longest }
+    let timed = |(percent, longest)| Jitter::Timed { percent, longest };
+    let [none, rare, some, most] = [(0, 0), (3, 400), (15, 100), (60, 40)].map(timed);
+    pick(rng, &[none, none, rare, some, some, most, Jitter::Outrun])
 }
 
-fn plan(seed: u64) -> Plan {
-    let rng = &mut Rng::with_seed(seed);
-    let monitor = pick(rng, &specs(|spec| spec.kind == Kind::Mutex));
-    let is_crowd = rng.bool();
-    let (mix, habits) = if is_crowd {
-        crowd(rng, monitor)
-    } else {
-        tour(rng, monitor)
-    };
+fn machine(rng: &mut Rng, cpus: usize, jitter: Vec<Jitter>) -> Machine {
+    Machine {
+        cpus,
+        metalock: pick(rng, &METALOCKS),
+        seed: rng.u64(..),
+        lockstep: rng.bool(),
+        spurious_wakes: rng.bool(),
+        stall: None,
+        jitter,
+    }
+}
+
+fn play(rng: &mut Rng, (mix, habits): (Mix, Vec<Habit>), cpus: usize, jitters: bool) -> Plan {
     let thread = |habit| {
         let program = Player::new(mix.clone(), habit, rng.fork()).into_program();
         (Priority::new(rng.u8(..mix.levels)), program)
     };
     let threads = habits.into_iter().map(thread).collect();
-    let jittery = if is_crowd || rng.bool() {
-        mix.threads
-    } else {
-        0
-    };
-    let machine = Machine {
-        cpus: if is_crowd && rng.u8(..4) > 0 {
-            mix.threads
-        } else {
-            rng.usize(1..=4)
-        },
-        metalock: pick(rng, &METALOCKS),
-        seed: rng.u64(..),
-        spurious_wakes: rng.bool(),
-        stall: None,
-        jitter: (0..jittery).map(|_| jitter(rng)).collect(),
-    };
+    let jitter = (0..mix.threads)
+        .filter(|_| jitters)
+        .map(|_| jitter(rng))
+        .collect();
     Plan {
-        machine,
+        machine: machine(rng, cpus, jitter),
         locks: mix.locks,
         threads,
+    }
+}
+
+/// One slow thread among fast ones, each on a CPU of its own.
+fn chase(rng: &mut Rng, monitor: Spec) -> Plan {
+    let spec = busy_lock(rng, |spec| spec.kind == Kind::RwLock);
+    let cpus = pick(rng, &[3, 3, 4]);
+    let thread = |_| {
+        (
+            Priority::new(rng.u8(..4)),
+            routine::program(rng, LockId(1), CHASE),
+        )
+    };
+    let threads = (0..cpus).map(thread).collect();
+    Plan {
+        machine: machine(rng, cpus, vec![Jitter::Outrun]),
+        locks: vec![monitor, spec],
+        threads,
+    }
+}
+
+fn plan(seed: u64) -> Plan {
+    let rng = &mut Rng::with_seed(seed);
+    let monitor = pick(rng, &specs(|spec| spec.kind == Kind::Mutex));
+    let (cpus, jitters) = (rng.usize(1..=4), rng.bool());
+    match seed % 8 {
+        0 | 1 => {
+            let cast = tour(rng, monitor);
+            play(rng, cast, cpus, jitters)
+        }
+        2 | 3 => chase(rng, monitor),
+        share => {
+            let cast = crowd(rng, monitor);
+            let cpus = if share == 4 { cpus } else { cast.0.threads };
+            play(rng, cast, cpus, true)
+        }
     }
 }
 

@@ -1,7 +1,7 @@
 //! Runs one plan to its end under the referee.
 
 use crate::coverage::{Coverage, Feat};
-use crate::fiber::{Fiber, Next};
+use crate::fiber::Fiber;
 use crate::hand::Hand;
 use crate::kernel::{Kernel, State};
 use crate::ledger::{Call, Ledger, Verdict, require};
@@ -10,7 +10,7 @@ use crate::model::World;
 use crate::plan::{Plan, ThreadId, Tick};
 use crate::port::{self, kernel, record};
 use crate::referee::{Reading, Referee, Rest};
-use crate::trace::Layout;
+use crate::trace::{Layout, Site};
 use crate::watch::{self, Watch};
 use goll::Access;
 use std::{cell::RefCell, fmt::Write, mem};
@@ -90,7 +90,7 @@ fn drive<'a>(
 ) -> Verdict {
     let layout = Layout::of(locks);
     let mut watch = Watch::new(&ledger.borrow().seen.bases);
-    let mut upcoming: Vec<Option<Next>> = vec![None; fibers.len()];
+    let mut upcoming: Vec<Option<(Access, Option<Site>)>> = vec![None; fibers.len()];
     let mut unjudged = false;
     for _ in 0..MOST_STEPS {
         let Some(thread) = kernel(Kernel::schedule) else {
@@ -100,14 +100,20 @@ fn drive<'a>(
         unjudged |= ledger.borrow().pending[thread.0].is_some();
         let access = upcoming[thread.0];
         let call = ledger.borrow().pending[thread.0];
-        if let Some((call, access)) = call.zip(access) {
-            ledger.borrow_mut().calls[call].trace.add(access, &layout);
+        if let Some((call, (access, site))) = call.zip(access) {
+            ledger.borrow_mut().calls[call].trace.add(access, site);
         }
-        upcoming[thread.0] = fibers[thread.0].resume();
-        kernel(|kernel| match upcoming[thread.0] {
-            None => kernel.set_state(thread, State::Finished(kernel.now)),
-            Some((_, address)) if layout.lock_at(address).is_some() => kernel.jitter(thread),
-            Some(_) => {}
+        let next = fibers[thread.0].resume();
+        upcoming[thread.0] = next.map(|(access, address)| (access, layout.site(address)));
+        kernel(|kernel| {
+            if let Some((Access::Store | Access::Modify, Some(Site::Word(lock)))) = access {
+                kernel.note_change(lock);
+            }
+            match upcoming[thread.0] {
+                None => kernel.set_state(thread, State::Finished(kernel.now)),
+                Some((next, Some(site))) => kernel.jitter(thread, next, site),
+                Some((_, None)) => {}
+            }
         });
         let ledger = ledger.borrow();
         ledger.verdict.clone()?;

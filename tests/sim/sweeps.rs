@@ -70,7 +70,9 @@ fn inheriting_holds() -> impl Iterator<Item = (Spec, Mode)> {
 /// Follows `acts`, and then releases whatever is still held.
 fn script(acts: Vec<Act>) -> Program {
     let mut acts = acts.into_iter();
-    Box::new(move |_, holds| (acts.next()).or(holds.last().map(|&(id, mode)| unlock(id, mode))))
+    Box::new(move |View { holds, .. }| {
+        (acts.next()).or(holds.last().map(|&(id, mode)| unlock(id, mode)))
+    })
 }
 
 /// Plays `scene` with its cue at each tick from [`START`] until the subject has finished before it,
@@ -88,6 +90,7 @@ fn sweep(
                 cpus,
                 metalock,
                 seed: cue,
+                lockstep: false,
                 spurious_wakes: false,
                 stall,
                 jitter: Vec::new(),

@@ -1,6 +1,6 @@
 //! What a call did to memory, told from its accesses and not from any lock's private layout.
 
-use crate::fiber::{Fiber, Next};
+use crate::fiber::Fiber;
 use crate::locks::Lock;
 use crate::plan::LockId;
 use goll::Access;
@@ -30,10 +30,24 @@ impl Layout {
         }
     }
 
-    pub(crate) fn lock_at(&self, address: usize) -> Option<LockId> {
-        let mut extents = self.extents.iter();
-        (extents.position(|extent| extent.contains(&address))).map(LockId)
+    pub(crate) fn site(&self, address: usize) -> Option<Site> {
+        let lock = self
+            .extents
+            .iter()
+            .position(|extent| extent.contains(&address))?;
+        Some(if address == self.words[lock] {
+            Site::Word(LockId(lock))
+        } else {
+            Site::Rest(LockId(lock))
+        })
     }
+}
+
+/// A part of a lock.
+#[derive(Clone, Copy)]
+pub(crate) enum Site {
+    Word(LockId),
+    Rest(LockId),
 }
 
 /// The ways of reading, from the cheapest. A read is of the dearest way that it used.
@@ -58,12 +72,13 @@ pub(crate) struct Trace {
 }
 
 impl Trace {
-    pub(crate) fn add(&mut self, (access, address): Next, layout: &Layout) {
-        let lock = layout.lock_at(address);
-        self.touched |= lock.map_or(0, |lock| 1 << lock.0);
-        self.way = self.way.max(match (access, lock) {
+    pub(crate) fn add(&mut self, access: Access, site: Option<Site>) {
+        if let Some(Site::Word(lock) | Site::Rest(lock)) = site {
+            self.touched |= 1 << lock.0;
+        }
+        self.way = self.way.max(match (access, site) {
             (Access::Spin, Some(_)) => Way::Queued,
-            (Access::Modify, Some(lock)) if address == layout.words[lock.0] => Way::Counted,
+            (Access::Modify, Some(Site::Word(_))) => Way::Counted,
             (Access::Modify | Access::Fence, _) => Way::Fenced,
             _ => Way::Plain,
         });

@@ -172,10 +172,11 @@ fn check_releasers(
         return Ok(());
     }
     let spec = ledger.seen.specs[sleeper.lock.0];
-    let wakers = || {
-        unfinished(ledger)
-            .filter(|call| call.trace.has_touched(sleeper.lock) && !is_parked(kernel, call.thread))
+    let may_wake = |call: &&Call| {
+        (call.op.lock() == Some(sleeper.lock) || call.trace.has_touched(sleeper.lock))
+            && !is_parked(kernel, call.thread)
     };
+    let wakers = || unfinished(ledger).filter(may_wake);
     let is_boosted_release = |call: &Call| match call.op {
         Op::Unlock(lock, mode) | Op::Downgrade(lock, mode, _) => {
             lock == sleeper.lock && spec.boosts(mode)

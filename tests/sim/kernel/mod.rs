@@ -3,9 +3,12 @@
 //! The most urgent runnable threads have the CPUs, and the longest runnable breaks a tie, as under
 //! `SCHED_FIFO`. It is worked out again before every step. Which CPU makes that step is random.
 
+mod jitter;
+
 use crate::plan::{Machine, MetalockKind, ThreadId, Tick};
 use fastrand::Rng;
 use goll::port::Priority;
+use jitter::Changes;
 use std::cmp::Reverse;
 
 /// A metalock's address.
@@ -17,6 +20,8 @@ pub(crate) enum State {
     Runnable,
     Parked(Option<Tick>),
     Sleeping(Tick),
+    /// Asleep until then, or until another thread stalls.
+    Lurking(Tick),
     Awaiting(MetalockId),
     Finished(Tick),
 }
@@ -35,6 +40,8 @@ pub(crate) struct Task {
     masks: usize,
     woken_early: bool,
     stalled_until: Tick,
+    /// The changes that end its stall early.
+    awaited: Option<Changes>,
 }
 
 pub(crate) struct Kernel {
@@ -68,6 +75,7 @@ impl Kernel {
             masks: 0,
             woken_early: false,
             stalled_until: 0,
+            awaited: None,
         };
         Self {
             now: 0,
@@ -116,17 +124,6 @@ impl Kernel {
             self.fault = Some("a thread called the barrier under a metalock");
         }
         self.barriers += 1;
-    }
-
-    /// Perhaps stalls `thread`, which is about to touch a lock.
-    pub(crate) fn jitter(&mut self, thread: ThreadId) {
-        if let Some(jitter) = self.machine.jitter.get(thread.0)
-            && self.rng.u8(..100) < jitter.percent
-        {
-            let end = self.now + 1 + self.rng.u64(..=jitter.longest);
-            self.tasks[thread.0].stalled_until = end;
-            self.settled_until = self.settled_until.min(end);
-        }
     }
 
     pub(crate) fn park(&mut self, deadline: Option<Tick>) {
@@ -221,7 +218,7 @@ impl Kernel {
         let first = self.rng.usize(..self.running.len().max(1));
         let (before, after) = self.running.split_at(first);
         let next = *(after.iter().chain(before)).find(|&&thread| !self.is_stalled(thread))?;
-        let longest = 1 << self.rng.u32(..8);
+        let longest = 1 << self.rng.u32(..if self.machine.lockstep { 3 } else { 8 });
         self.burst = (next, self.rng.u32(..longest));
         Some(next)
     }
@@ -233,7 +230,9 @@ impl Kernel {
             if self.tasks[thread].stalled_until > self.now {
                 next_timer = next_timer.min(self.tasks[thread].stalled_until);
             }
-            if let State::Parked(Some(due)) | State::Sleeping(due) = self.tasks[thread].state {
+            if let State::Parked(Some(due)) | State::Sleeping(due) | State::Lurking(due) =
+                self.tasks[thread].state
+            {
                 if due <= self.now {
                     self.set_state(ThreadId(thread), State::Runnable);
                 } else {
