@@ -171,10 +171,12 @@ impl<'a> Ledger<'a> {
             }
             (Op::Upgrade(lock, _), Outcome::Done) => {
                 self.seen.remove_hold(thread, lock, Mode::Upgradable);
+                self.seen.upgraded.insert(lock);
                 return self.gain(thread, lock, Mode::Write);
             }
             (Op::UpgradeRead(lock), Outcome::Done) => {
                 self.seen.remove_hold(thread, lock, Mode::Read);
+                self.seen.upgraded.insert(lock);
                 return self.gain(thread, lock, Mode::Write);
             }
             (Op::Wait(_), _) => {

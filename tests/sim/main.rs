@@ -6,7 +6,7 @@
 //!
 //! | Variable | Meaning | Default |
 //! |---|---|---|
-//! | `GOLL_SIM_SCHEDULES` | How many random schedules to run, such as 1000000 | 10000 |
+//! | `GOLL_SIM_SCHEDULES` | How many random schedules to run, such as 1000000 | 60000 |
 //! | `GOLL_SIM_SEED` | The seed of the first | 0 |
 //!
 //! Memory is sequentially consistent here. Weak orderings are for the loom models.

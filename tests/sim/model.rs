@@ -6,7 +6,7 @@
 use crate::plan::{Limit, LockId, MONITOR, Mode, Op, Outcome, SEATS, Spec, ThreadId};
 use goll::policy::Order;
 use goll::port::Priority;
-use std::cmp::Reverse;
+use std::{cmp::Reverse, collections::BTreeSet};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct Hold {
@@ -47,6 +47,8 @@ pub(crate) struct Wait {
     pub(crate) limit: Limit,
     /// The priority at which it is queued.
     pub(crate) rank: Priority,
+    /// Whether it was the best reader of its mode that a turn of the readers left waiting.
+    pub(crate) keeps_turn: bool,
 }
 
 impl Wait {
@@ -67,6 +69,7 @@ impl Wait {
             want,
             limit,
             rank,
+            keeps_turn: false,
         })
     }
 
@@ -85,6 +88,15 @@ impl Wait {
     }
 }
 
+/// Why a queue is served.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Turn {
+    AfterWrite,
+    /// After a write that began as a read.
+    AfterUpgrade,
+    Ordinary,
+}
+
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Event {
     Call(ThreadId, Op),
@@ -97,6 +109,8 @@ pub(crate) struct World<'a> {
     pub(crate) bases: Vec<Priority>,
     /// Sorted.
     pub(crate) holds: Vec<Hold>,
+    /// The locks whose write began as a read.
+    pub(crate) upgraded: BTreeSet<LockId>,
     /// By queue, and then by arrival.
     pub(crate) waits: Vec<Wait>,
     pub(crate) permits: usize,
@@ -177,7 +191,9 @@ impl World<'_> {
     /// That, or it is a reader behind a writer that is shut out.
     fn is_stuck(&self, wait: &Wait) -> bool {
         let bars = |writer: &Wait| {
-            writer.is_exclusive() && self.is_shut_out(writer) && !self.passes(wait, writer, false)
+            writer.is_exclusive()
+                && self.is_shut_out(writer)
+                && !self.passes(wait, writer, Turn::Ordinary)
         };
         self.is_shut_out(wait)
             || (wait.limit == Limit::Block && self.waits_on(wait.queue).any(bars))
@@ -190,17 +206,23 @@ impl World<'_> {
         (waits.min_by_key(|wait| by_rank.then_some(Reverse(wait.rank)))).copied()
     }
 
-    fn passes(&self, reader: &Wait, writer: &Wait, after_write: bool) -> bool {
+    fn passes(&self, reader: &Wait, writer: &Wait, turn: Turn) -> bool {
+        let came_first = self.place_of(reader.thread) < self.place_of(writer.thread);
         match self.spec(reader.queue).order {
-            Order::Solaris => after_write && reader.rank >= writer.rank,
+            Order::Solaris if turn == Turn::AfterWrite || reader.keeps_turn => {
+                reader.rank >= writer.rank
+            }
+            Order::Solaris => {
+                turn == Turn::AfterUpgrade && (reader.rank, came_first) > (writer.rank, false)
+            }
             Order::Priority => reader.rank > writer.rank,
-            Order::Fifo => self.place_of(reader.thread) < self.place_of(writer.thread),
+            Order::Fifo => came_first,
             order => order == Order::ReadersFirst,
         }
     }
 
     /// The waiter that should be let in now.
-    pub(crate) fn admissible(&self, queue: Queue, after_write: bool) -> Option<Wait> {
+    pub(crate) fn admissible(&self, queue: Queue, turn: Turn) -> Option<Wait> {
         match queue {
             Queue::Condvar => return None,
             Queue::Semaphore => return self.best(queue, |_| self.permits > 0),
@@ -215,14 +237,15 @@ impl World<'_> {
             return None;
         }
         let writer = self.best(queue, Wait::is_exclusive);
-        let reader = self.best(queue, |wait| {
-            let fits = match wait.want.mode() {
-                Mode::Read => true,
-                Mode::Upgradable => !self.is_held_as(queue, Mode::Upgradable),
-                Mode::Write => false,
-            };
-            fits && !(wait.limit == Limit::Try && upgrader.is_some())
-                && writer.is_none_or(|writer| self.passes(wait, &writer, after_write))
+        let fits = |wait: &Wait| match wait.want.mode() {
+            Mode::Read => true,
+            Mode::Upgradable => !self.is_held_as(queue, Mode::Upgradable),
+            Mode::Write => false,
+        };
+        // No reader enters ahead of a better one that fits, even if it has kept a turn.
+        let reader = self.best(queue, fits).filter(|wait| {
+            !(wait.limit == Limit::Try && upgrader.is_some())
+                && writer.is_none_or(|writer| self.passes(wait, &writer, turn))
         });
         reader.or(writer.filter(|_| holders == 0))
     }
@@ -239,6 +262,9 @@ impl World<'_> {
         let place = self.holds.binary_search(&Hold { thread, lock, mode });
         self.holds
             .remove(place.expect("gave up a lock that it does not hold"));
+        if mode == Mode::Write {
+            self.upgraded.remove(&lock);
+        }
     }
 
     pub(crate) fn enqueue(&mut self, wait: Wait) {
@@ -257,12 +283,13 @@ impl World<'_> {
         self.returned.sort();
     }
 
-    fn admit(&mut self, queue: Queue, after_write: bool) {
-        while let Some(Wait { thread, want, .. }) = self.admissible(queue, after_write) {
+    fn admit(&mut self, queue: Queue, turn: Turn) {
+        while let Some(Wait { thread, want, .. }) = self.admissible(queue, turn) {
             self.dequeue(thread);
             if let Queue::Lock(lock) = queue {
                 if want == Want::Upgrade {
                     self.remove_hold(thread, lock, Mode::Upgradable);
+                    self.upgraded.insert(lock);
                 }
                 self.add_hold(thread, lock, want.mode());
             } else {
@@ -276,8 +303,22 @@ impl World<'_> {
     }
 
     fn release(&mut self, thread: ThreadId, lock: LockId, mode: Mode) {
+        let turn = match mode {
+            Mode::Write if self.upgraded.contains(&lock) => Turn::AfterUpgrade,
+            Mode::Write => Turn::AfterWrite,
+            Mode::Read | Mode::Upgradable => Turn::Ordinary,
+        };
+        let queue = Queue::Lock(lock);
         self.remove_hold(thread, lock, mode);
-        self.admit(Queue::Lock(lock), mode == Mode::Write);
+        self.admit(queue, turn);
+        if turn == Turn::AfterWrite && self.spec(queue).order == Order::Solaris {
+            for mode in [Mode::Read, Mode::Upgradable] {
+                let best = self.best(queue, |wait| wait.want == Want::Enter(mode));
+                if let Some(place) = best.and_then(|wait| self.place_of(wait.thread)) {
+                    self.waits[place].keeps_turn = true;
+                }
+            }
+        }
     }
 
     fn withdraw(&mut self, thread: ThreadId, outcome: Outcome) {
@@ -286,10 +327,10 @@ impl World<'_> {
         };
         if wait.queue == Queue::Condvar {
             self.enqueue(wait.relocking(outcome));
-            self.admit(Queue::Lock(MONITOR), false);
+            self.admit(Queue::Lock(MONITOR), Turn::Ordinary);
         } else {
             self.finish(thread, outcome);
-            self.admit(wait.queue, false);
+            self.admit(wait.queue, Turn::Ordinary);
         }
     }
 
@@ -305,7 +346,7 @@ impl World<'_> {
                     moved = true;
                     let mut next = world.clone();
                     next.waits[place].rank = owed;
-                    next.admit(wait.queue, false);
+                    next.admit(wait.queue, Turn::Ordinary);
                     if !seen.contains(&next) {
                         seen.push(next);
                     }
@@ -366,7 +407,7 @@ impl World<'_> {
             return self.settle();
         };
         self.enqueue(wait);
-        self.admit(wait.queue, false);
+        self.admit(wait.queue, Turn::Ordinary);
         if wait.queue == Queue::Condvar {
             self.release(thread, MONITOR, Mode::Write);
         } else if wait.limit == Limit::Try {
@@ -389,6 +430,7 @@ impl World<'_> {
             }
             Op::UpgradeRead(lock) => {
                 self.add_hold(thread, lock, Mode::Write);
+                self.upgraded.insert(lock);
                 self.release(thread, lock, Mode::Read);
             }
             Op::Reenter(..) | Op::WarmUp(..) => {}
@@ -401,7 +443,7 @@ impl World<'_> {
             Op::SetBase(thread, base) => self.bases[thread.0] = base,
             Op::GivePermits(permits) => {
                 self.permits += permits;
-                self.admit(Queue::Semaphore, false);
+                self.admit(Queue::Semaphore, Turn::Ordinary);
             }
             Op::NotifyOne | Op::NotifyAll => {
                 let mut count = 0;
@@ -412,7 +454,7 @@ impl World<'_> {
                     self.enqueue(wait.relocking(Outcome::Done));
                     count += 1;
                 }
-                self.admit(Queue::Lock(MONITOR), false);
+                self.admit(Queue::Lock(MONITOR), Turn::Ordinary);
                 return Outcome::Notified(count);
             }
             _ => unreachable!("{op:?} can wait"),

@@ -8,8 +8,8 @@
 use crate::coverage::{Coverage, Feat};
 use crate::ledger::{Call, Ledger, Verdict, require};
 use crate::locks::Status;
-use crate::model::{Event, Queue, Wait, Want, World};
-use crate::plan::{Limit, LockId, MONITOR, Op, Outcome, ThreadId, Tick};
+use crate::model::{Event, Queue, Turn, Wait, Want, World};
+use crate::plan::{Limit, LockId, MONITOR, Mode, Op, Outcome, ThreadId, Tick};
 use goll::policy::Order;
 use goll::port::Priority;
 
@@ -211,6 +211,20 @@ fn arrangements<'a>(
             }
             forms.extend(notified.then_some((wait.relocking(Outcome::Done), true)));
         }
+        let ends_write = |call: &&Call| {
+            call.start > since
+                && (call.op.releases()).is_some_and(|(lock, mode)| {
+                    mode == Mode::Write && Queue::Lock(lock) == wait.queue
+                })
+        };
+        if old.spec(wait.queue).order == Order::Solaris
+            && !wait.is_exclusive()
+            && !wait.keeps_turn
+            && calls.iter().any(ends_write)
+        {
+            let keeps_turn = true;
+            forms.push((Wait { keeps_turn, ..wait }, is_new));
+        }
         let mut next = Vec::new();
         for (world, fresh) in &states {
             for &(wait, is_new) in &forms {
@@ -321,7 +335,7 @@ fn check_panics(seen: &World, calls: &[&Call]) -> Verdict {
 /// What must be true at any rest.
 fn audit(world: &World, ledger: &Ledger, rest: &Rest) -> Verdict {
     for wait in &world.waits {
-        let due = world.admissible(wait.queue, false);
+        let due = world.admissible(wait.queue, Turn::Ordinary);
         require!(due.is_none(), "{due:?} could enter and still waits");
         let expired = matches!(wait.limit, Limit::Until(deadline) if deadline <= rest.now);
         require!(

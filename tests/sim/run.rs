@@ -13,7 +13,7 @@ use crate::referee::{Reading, Referee, Rest};
 use crate::trace::{Layout, Site};
 use crate::watch::{self, Watch};
 use goll::Access;
-use std::{cell::RefCell, fmt::Write, mem};
+use std::{cell::RefCell, collections::BTreeSet, fmt::Write, mem};
 
 /// Far more steps than any plan needs, unless some thread spins for ever.
 const MOST_STEPS: u32 = 1_000_000;
@@ -39,6 +39,7 @@ pub(crate) fn run(plan: Plan, replay: String, coverage: &mut Coverage) -> Report
         specs: &plan.locks,
         bases,
         holds: Vec::new(),
+        upgraded: BTreeSet::new(),
         waits: Vec::new(),
         permits: 0,
         returned: Vec::new(),

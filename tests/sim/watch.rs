@@ -8,7 +8,9 @@ use crate::ledger::{Call, Ledger, Verdict, require};
 use crate::locks::Lock;
 use crate::model::{Hold, Queue};
 use crate::plan::{LockId, MONITOR, Mode, Op, Outcome, SEATS, ThreadId};
+use crate::port::record;
 use crate::referee::Referee;
+use crate::trace::Way;
 use goll::port::Priority;
 
 /// Each held lock says that it is locked, and exclusively only under a write.
@@ -126,7 +128,8 @@ impl Watch {
             *owed = call.map_or(task.applied, |_| task.applied.min(*owed));
         }
         for call in unfinished(ledger) {
-            let owed = self.owed[call.thread.0];
+            // A fall reaches the record, and so the holders, before it reaches the kernel.
+            let owed = self.owed[call.thread.0].min(record(call.thread).effective_priority());
             if owed > Priority::ORDINARY
                 && let Some(sleeper) = Sleeper::of(call, kernel, referee)
             {
@@ -183,7 +186,16 @@ fn check_releasers(
         }
         _ => false,
     };
-    if wakers().all(is_boosted_release) {
+    // Once a release has reached the queue, it may have handed the lock to a thread that is still
+    // parked. The sleeper then waits for that new holder.
+    let may_hold_unboosted = |other: Sleeper| {
+        other.thread != sleeper.thread && other.lock == sleeper.lock && !spec.boosts(other.mode)
+    };
+    let may_await_a_successor = || {
+        let mut sleepers = unfinished(ledger).filter_map(|call| Sleeper::of(call, kernel, referee));
+        wakers().any(|call| call.trace.way == Way::Queued) && sleepers.any(may_hold_unboosted)
+    };
+    if wakers().all(is_boosted_release) && !may_await_a_successor() {
         let best = wakers()
             .map(|call| kernel.tasks[call.thread.0].applied)
             .max();
