@@ -13,7 +13,7 @@ const SLOT: Tick = 4096;
 /// Enough for the next reads to be fenced.
 pub(crate) const FENCING_STREAK: Streak = Streak(150);
 /// Enough for them to be plain.
-const PLAIN_STREAK: Streak = Streak(1000);
+pub(crate) const PLAIN_STREAK: Streak = Streak(1000);
 
 /// What the threads of one run have in common.
 #[derive(Clone)]

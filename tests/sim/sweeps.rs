@@ -6,6 +6,7 @@
 use crate::coverage::Coverage;
 use crate::locks::CATALOG;
 use crate::plan::{Act::*, Limit::*, Mode::*, *};
+use crate::player::{FENCING_STREAK, PLAIN_STREAK};
 use crate::run::{Report, run};
 use goll::policy::{Inherit, Order};
 use goll::port::Priority;
@@ -443,5 +444,31 @@ fn a_holder_that_leaves_at_any_step_of_a_timeout_takes_no_boost_along() {
         let waited = |finished: &[Tick], _: &Report| assert!(finished[1] > last);
         sweep(spec, 2, to_another_lock, waited);
         sweep(spec, 2, to_the_condvar, waited);
+    }
+}
+
+#[test]
+fn a_nested_try_read_succeeds_at_every_step_of_a_failing_write_under_readers_first() {
+    let specs = CATALOG.iter().map(|entry| entry.0);
+    let nested = Op::Lock(A, Read, Try);
+    for spec in specs.filter(|spec| spec.order == Order::ReadersFirst) {
+        for (streak, wait) in [(FENCING_STREAK, 0), (PLAIN_STREAK, 0), (PLAIN_STREAK, 100)] {
+            let scene = |cue| {
+                let write = Op::Lock(A, Write, Until(START + wait));
+                let reader = vec![
+                    Call(Op::WarmUp(A, streak)),
+                    lock(A, Read),
+                    SleepUntil(cue),
+                    Call(nested),
+                    SleepUntil(LONG_AFTER),
+                ];
+                let writer = vec![SleepUntil(START), Call(write)];
+                (vec![(LOW, writer), (HIGH, reader)], None)
+            };
+            sweep(spec, 1, scene, |_, report| {
+                let call = report.calls.iter().find(|call| call.op == nested);
+                assert_eq!(call.and_then(|call| call.outcome()), Some(Outcome::Done));
+            });
+        }
     }
 }
