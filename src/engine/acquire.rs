@@ -188,7 +188,7 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize> Goll<P, POLICY, LEAVES
             }
             Role::Upgrade | Role::Write => false,
         };
-        passes && root.is_contended() && Self::has_room(root, role)
+        passes && Self::has_room(root, role)
     }
 
     /// What to expect from retrying after a failure to enter as `role`.
@@ -197,7 +197,9 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize> Goll<P, POLICY, LEAVES
         let root = self.csnzi.root.peek();
         // An ordinary thread is never more urgent than a writer, so `Order::Priority` is no help.
         let passes = root.is_open() || Self::POLICY.order == Order::ReadersFirst;
-        if role == Role::Upgrade || (passes && Self::may_overtake(root, role)) {
+        if role == Role::Upgrade
+            || (passes && root.is_contended() && Self::may_overtake(root, role))
+        {
             Attempt::Queue
         } else if role == Role::Write && root.is_open() && root.has_marks() {
             // It has already waited for the marks to clear.
