@@ -218,8 +218,14 @@ unsafe impl Metalock for BlockingMetalock {
             }
             core::hint::spin_loop();
         }
+        /// A holder in another copy of the crate wakes the beds of that copy, so look now and then.
+        const POLL: Duration = Duration::from_millis(1);
         let bed = self.bed();
-        drop((bed.condvar).wait_while(bed.lock(), |_| self.0.swap(AWAITED, Acquire) != FREE));
+        let mut asleep = bed.lock();
+        while self.0.swap(AWAITED, Acquire) != FREE {
+            let slept = bed.condvar.wait_timeout(asleep, POLL);
+            asleep = slept.unwrap_or_else(PoisonError::into_inner).0;
+        }
     }
 
     unsafe fn unlock(&self, (): ()) {

@@ -19,7 +19,7 @@ use crate::platform::DefaultPlatform;
 use crate::policy::Policy;
 use crate::port::Platform;
 use crate::primitive::{const_fn, init};
-use crate::turnstile::{Limit, Role};
+use crate::turnstile::Limit;
 use core::{fmt, marker::PhantomData, num::NonZeroUsize, time::Duration};
 
 /// Declares an alias of a `lock_api` type over [`RawMutex`].
@@ -58,14 +58,14 @@ alias! {
 
 /// The lock inside a [`Mutex`], with no data: GOLL without leaves or readers.
 pub struct RawMutex<P: Platform = DefaultPlatform, const POLICY: u32 = { Policy::DEFAULT.bits() }> {
-    pub(crate) goll: Goll<P, POLICY, 0>,
+    pub(crate) goll: Goll<P, POLICY, 0, 0, false>,
 }
 
 /// Keeps the name out of the interface.
 mod state {
     crate::engine::guard_state! {
         /// What the guard of a [`RawMutex`](super::RawMutex) carries.
-        LockState
+        LockState(crate::engine::Hold<P>)
     }
 }
 pub(crate) use state::LockState;
@@ -106,12 +106,12 @@ unsafe impl<P: Platform, const POLICY: u32> lock_api::RawMutex for RawMutex<P, P
 
     #[inline]
     fn lock(&self) -> LockState<P> {
-        LockState::new(self.goll.lock(Role::Write))
+        LockState::new(self.goll.write())
     }
 
     #[inline]
     fn try_lock(&self) -> Option<LockState<P>> {
-        (self.goll.try_lock(Role::Write, || Limit::Try)).map(LockState::new)
+        (self.goll.try_write(|| Limit::Try)).map(LockState::new)
     }
 
     #[inline]
@@ -142,12 +142,12 @@ unsafe impl<P: Platform, const POLICY: u32> lock_api::RawMutexTimed for RawMutex
 
     #[inline]
     fn try_lock_for(&self, timeout: Duration) -> Option<LockState<P>> {
-        (self.goll.try_lock(Role::Write, || Limit::after(timeout))).map(LockState::new)
+        (self.goll.try_write(|| Limit::after(timeout))).map(LockState::new)
     }
 
     #[inline]
     fn try_lock_until(&self, deadline: P::Instant) -> Option<LockState<P>> {
-        (self.goll.try_lock(Role::Write, || Limit::until(deadline))).map(LockState::new)
+        (self.goll.try_write(|| Limit::until(deadline))).map(LockState::new)
     }
 }
 

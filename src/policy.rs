@@ -30,7 +30,7 @@ pub enum Order {
     Priority,
     /// Arrival order, whatever the priorities. Consecutive readers enter together.
     Fifo,
-    /// A reader waits only for a writer that holds the lock, so reads may nest. Writers can starve.
+    /// A reader waits only for a writer that holds the lock, so even `try_read` nests. Writers can starve.
     ReadersFirst,
     /// A reader enters only when no writer waits. Readers can starve.
     WritersFirst,
@@ -42,10 +42,14 @@ pub enum Order {
 pub enum Inherit {
     /// Nobody. Waiters still queue by priority, and deadlocks are still reported.
     None,
-    /// The exclusive holder.
+    /// Whoever holds the lock: a writer, or any number of readers.
     Owner,
-    /// Readers too. A reader-writer lock then admits at most `LEAVES` readers at a time.
+    /// The same, and a reader-writer lock admits at most `LEAVES` readers at a time. That bounds a
+    /// writer's delay. They all count themselves in the lock, so reads do not scale.
     All,
+    /// Only a writer. The lock does not know its readers, which saves flash. So their reads do not
+    /// scale, a nested one waits behind a writer, and a deadlock through one is not reported.
+    Exclusive,
 }
 
 /// A lock's compile-time settings. Start from [`Policy::DEFAULT`].
@@ -116,7 +120,7 @@ impl Policy {
     ///
     /// With it, reads of a lock that is seldom written take no atomic read-modify-write. In return a
     /// writer sometimes interrupts every CPU that runs the process. Turn it off where that jitter
-    /// matters. Reads then still scale, through the leaves' counters.
+    /// matters. Reads then still scale, with a fence on the way in and out.
     pub const fn barrier(self, allowed: bool) -> Self {
         Self {
             barrier: allowed,
@@ -154,7 +158,8 @@ impl Policy {
             inherit: match bits >> INHERIT_SHIFT & INHERIT_MASK {
                 0 => Inherit::None,
                 1 => Inherit::Owner,
-                _ => Inherit::All,
+                2 => Inherit::All,
+                _ => Inherit::Exclusive,
             },
             barrier: bits & NO_BARRIER == 0,
             patience_micros: match bits & SET_PATIENCE {
@@ -300,7 +305,12 @@ mod tests {
     fn every_policy_survives_its_bits() {
         use Order::*;
         for order in [Solaris, Priority, Fifo, ReadersFirst, WritersFirst] {
-            for inherit in [Inherit::None, Inherit::Owner, Inherit::All] {
+            for inherit in [
+                Inherit::None,
+                Inherit::Owner,
+                Inherit::All,
+                Inherit::Exclusive,
+            ] {
                 for micros in [0, 1, 65_535] {
                     let patience = Duration::from_micros(micros);
                     let policy = Policy::DEFAULT.order(order).inherit(inherit);

@@ -7,7 +7,7 @@ pub(crate) mod sim;
 #[cfg(goll_sim)]
 pub(crate) use {
     core::cell::Cell,
-    sim::{AtomicU8, AtomicU32, AtomicUsize, fence, spin_loop},
+    sim::{AtomicU8, AtomicU16, AtomicU32, AtomicUsize, fence, spin_loop},
 };
 
 #[cfg(not(any(loom, goll_sim, feature = "portable-atomic")))]
@@ -16,15 +16,37 @@ use core::sync::atomic;
 pub(crate) use loom::{
     cell::Cell,
     hint::spin_loop,
-    sync::atomic::{AtomicU8, AtomicU32, AtomicUsize, fence},
+    sync::atomic::{AtomicU8, AtomicU16, AtomicU32, AtomicUsize, fence},
 };
 #[cfg(all(feature = "portable-atomic", not(any(loom, goll_sim))))]
 use portable_atomic as atomic;
 #[cfg(not(any(loom, goll_sim)))]
 pub(crate) use {
-    atomic::{AtomicU8, AtomicU32, AtomicUsize, fence},
+    atomic::{AtomicU8, AtomicU16, AtomicU32, AtomicUsize, fence},
     core::{cell::Cell, hint::spin_loop},
 };
+
+/// Whether the target is more than a microcontroller, and so has room for larger records.
+pub(crate) const ROOMY: bool = cfg!(any(target_has_atomic = "64", feature = "futex"));
+
+/// An integer of half a word.
+#[cfg(target_pointer_width = "64")]
+pub(crate) type Half = u32;
+#[cfg(not(target_pointer_width = "64"))]
+pub(crate) type Half = u16;
+pub(crate) type AtomicHalf = <Half as HasAtomic>::Atomic;
+
+pub(crate) trait HasAtomic {
+    type Atomic;
+}
+
+impl HasAtomic for u16 {
+    type Atomic = AtomicU16;
+}
+
+impl HasAtomic for u32 {
+    type Atomic = AtomicU32;
+}
 
 /// Whether warm-up thresholds are cut down, so that a model can reach every mode.
 pub(crate) const MODEL_SCALE: bool = cfg!(loom);
@@ -89,7 +111,25 @@ macro_rules! init {
     };
 }
 
-pub(crate) use {array, const_fn, init};
+/// A reference to one value for the whole program, or under loom for each execution.
+#[cfg(not(loom))]
+macro_rules! global {
+    ($type:ty = $value:expr) => {{
+        static GLOBAL: $type = $value;
+        &GLOBAL
+    }};
+}
+#[cfg(loom)]
+macro_rules! global {
+    ($type:ty = $value:expr) => {{
+        loom::lazy_static! {
+            static ref GLOBAL: $type = $value;
+        }
+        &GLOBAL
+    }};
+}
+
+pub(crate) use {array, const_fn, global, init};
 
 /// Runs `body`, and aborts the process if it unwinds.
 ///

@@ -16,7 +16,7 @@ use crate::primitive::{
     Ordering::{Acquire, Relaxed, Release},
     const_fn,
 };
-use crate::turnstile::{self, Attempt, Limit, Line, Refusal, Resource, Role, Turnstile};
+use crate::turnstile::{self, Attempt, Limit, Line, Refusal, Resource, Role, Roles, Turnstile};
 use core::{fmt, time::Duration};
 
 /// Set while the queue has waiters. Permits are then taken only under the metalock.
@@ -161,7 +161,7 @@ impl<P: Platform, const POLICY: u32> Resource<P> for Semaphore<P, POLICY> {
     }
 
     fn admit(&self, line: &Line<'_, P>) {
-        while let Some(waiter) = line.queue().best(Self::POLICY.order, [Role::Write; 2]) {
+        while let Some(waiter) = line.queue().best(Self::POLICY.order, Roles::ALL) {
             // A release either comes before this and is seen, or sees the flag and makes a step.
             // Setting the flag beside free permits would hide them from `try_acquire`.
             let take = |word: usize| Some(word.checked_sub(PERMIT).unwrap_or(word | CONTENDED));

@@ -67,10 +67,9 @@ unsafe impl Platform for Linux {
         barrier::works()
     }
 
-    /// With `std` it does not register the thread. A reader soon calls [`cpu`](Self::cpu), which does.
     #[inline]
     fn thread_index() -> Option<usize> {
-        Some(record::index()).filter(|&index| index != usize::MAX)
+        Some(record::current().index())
     }
 
     #[inline]

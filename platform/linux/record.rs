@@ -90,26 +90,14 @@ cfg_select! {
             // It has no destructor, so it works for the thread's whole life.
             static RECORD: core::cell::Cell<Option<&'static Record<Linux>>> =
                 const { core::cell::Cell::new(None) };
-            static INDEX: core::cell::Cell<usize> = const { core::cell::Cell::new(usize::MAX) };
         }
 
         #[inline]
         fn known() -> Option<&'static Record<Linux>> {
             RECORD.get()
         }
-
-        /// The record's index, in one load. Until the thread has one, a number that is no leaf's.
-        #[inline]
-        pub(super) fn index() -> usize {
-            INDEX.get()
-        }
     }
     _ => {
-        #[inline]
-        pub(super) fn index() -> usize {
-            current().index()
-        }
-
         #[inline]
         fn known() -> Option<&'static Record<Linux>> {
             // SAFETY: the key exists, and its values are records, which are never freed.
@@ -130,10 +118,7 @@ fn claim() -> &'static Record<Linux> {
     record.local().id.store(own_id(), Relaxed);
     // This comes first because the C library may call `malloc` below, and `malloc` may call us.
     #[cfg(feature = "std")]
-    {
-        RECORD.set(Some(record));
-        INDEX.set(record.index());
-    }
+    RECORD.set(Some(record));
     // SAFETY: the key exists.
     let stored = unsafe { libc::pthread_setspecific(key(), ptr::from_ref(record).cast()) } == 0;
     // Without `std` we would register again on the next line, and so on without end.

@@ -5,7 +5,7 @@
 
 use super::Platform;
 use super::parts::{Flag, Link, Node, NodeId, Nodes, wait_for, wait_until};
-use crate::csnzi::{self, Closing, Counts, Departure, Marks, Root, Spare, Tree};
+use crate::csnzi::{self, ArriveError, Closing, Departure, Tree};
 use crate::primitive::{array, const_fn};
 
 /// What a read guard of [`Foll`](super::Foll) or [`Roll`](super::Roll) carries: the node that the
@@ -27,7 +27,7 @@ pub(super) struct Own<P, const LEAVES: usize> {
     reads: Flag,
     /// The node that was the tail before this one. It may have been reused since.
     pub(super) previous: Link,
-    readers: Tree<P, LEAVES, Spare>,
+    readers: Tree<P, LEAVES>,
 }
 
 pub(super) struct OllQueue<P, const NODES: usize, const LEAVES: usize> {
@@ -50,7 +50,7 @@ impl<P: Platform, const NODES: usize, const LEAVES: usize> OllQueue<P, NODES, LE
             // An idle reader node stays in the queue until a writer, with a second node, removes it.
             const { assert!(NODES >= 2, "goll: FOLL and ROLL need at least 2 nodes") };
             let nodes = array![
-                Node::new(Own { reads: Flag::new(false), previous: Link::new(), readers: Tree::standalone(Root::OPEN.with_closed(true)) });
+                Node::new(Own { reads: Flag::new(false), previous: Link::new(), readers: Tree::new(true) });
                 NODES
             ];
             Self { tail: Link::new(), writing: Flag::new(false), nodes: Nodes::new(nodes) }
@@ -68,12 +68,12 @@ impl<P: Platform, const NODES: usize, const LEAVES: usize> OllQueue<P, NODES, LE
         Self::arrive_or_refuse(readers).map(|arrival| ReadToken::new(node, arrival))
     }
 
-    fn arrive_or_refuse(readers: &Tree<P, LEAVES, Spare>) -> Option<csnzi::Node> {
-        let arrival = readers.arrive(Marks::Never, || {});
-        if arrival.is_none() && readers.root.peek().counts().is_some_and(Counts::is_full) {
+    fn arrive_or_refuse(readers: &Tree<P, LEAVES>) -> Option<csnzi::Node> {
+        let arrival = readers.arrive();
+        if arrival == Err(ArriveError::Full) {
             super::parts::refuse_overflow();
         }
-        arrival
+        arrival.ok()
     }
 
     /// Adds a reader node behind `last`, a writer or nobody, if that is still the tail.
@@ -84,12 +84,12 @@ impl<P: Platform, const NODES: usize, const LEAVES: usize> OllQueue<P, NODES, LE
             node.blocked.set(last.is_some());
         })?;
         // The paper opens and then arrives, and may find the node closed in between.
-        self.nodes[node].own.readers.reopen(Root::ARRIVAL);
+        self.nodes[node].own.readers.reopen(1, false);
         // If the writer's ID has come round and now names readers, nobody else would close them.
         if last.is_some_and(|before| self.follow(before, node, Close::AtOnce)) {
             self.nodes.unblock(node);
         }
-        Some(ReadToken::new(node, csnzi::Node::ROOT))
+        Some(ReadToken::new(node, csnzi::Node::Root))
     }
 
     /// The paper's `ReaderLock`. `overtake` may find a place ahead of the writer at the tail.
@@ -97,10 +97,7 @@ impl<P: Platform, const NODES: usize, const LEAVES: usize> OllQueue<P, NODES, LE
     pub(super) fn read(&self, overtake: impl Fn(NodeId) -> Option<ReadToken>) -> ReadToken {
         // A writer's node is closed, so there is no need to ask what the tail is.
         let joined = self.tail.get().and_then(|last| {
-            let arrival = self.nodes[last]
-                .own
-                .readers
-                .arrive_fast(Marks::Never, || {})?;
+            let arrival = self.nodes[last].own.readers.arrive().ok()?;
             Some(ReadToken::new(last, arrival))
         });
         match joined {
@@ -155,7 +152,7 @@ impl<P: Platform, const NODES: usize, const LEAVES: usize> OllQueue<P, NODES, LE
         let arrival = token
             .leaf
             .checked_sub(1)
-            .map_or(csnzi::Node::ROOT, csnzi::Node::leaf);
+            .map_or(csnzi::Node::Root, csnzi::Node::Leaf);
         if self.nodes[node].own.readers.depart(arrival) == Departure::Last {
             self.retire(node);
         }
@@ -224,7 +221,7 @@ impl<P: Platform, const NODES: usize, const LEAVES: usize> OllQueue<P, NODES, LE
                     return None;
                 }
                 let Some(me) = self.nodes.try_append(&self.tail, Some(last), prepare) else {
-                    readers.reopen(Root::OPEN);
+                    readers.reopen(0, false);
                     return None;
                 };
                 self.nodes.free(last);
@@ -242,9 +239,8 @@ impl<P: Platform, const NODES: usize, const LEAVES: usize> OllQueue<P, NODES, LE
 
     pub(super) fn is_locked(&self) -> bool {
         self.tail.get().is_some_and(|last| {
-            let readers = &self.nodes[last].own.readers;
-            let root = readers.root.peek();
-            !root.is_open() || readers.has_surplus(root)
+            let status = self.nodes[last].own.readers.query();
+            !status.open || status.nonzero
         })
     }
 }
@@ -252,10 +248,9 @@ impl<P: Platform, const NODES: usize, const LEAVES: usize> OllQueue<P, NODES, LE
 impl ReadToken {
     #[inline(always)]
     fn new(node: NodeId, arrival: csnzi::Node) -> Self {
-        let leaf = if arrival.kind == csnzi::NodeKind::Root {
-            0
-        } else {
-            arrival.index + 1
+        let leaf = match arrival {
+            csnzi::Node::Root => 0,
+            csnzi::Node::Leaf(index) => index + 1,
         };
         Self {
             node,

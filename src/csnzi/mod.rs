@@ -16,18 +16,14 @@
 //! ```
 
 mod leaf;
-mod marks;
-mod node;
-mod root;
-mod standalone;
+pub(crate) mod threaded;
 mod tree;
-mod trend;
 
-pub(crate) use leaf::{Leaf, Spare};
-pub(crate) use node::{Node, NodeKind};
-pub(crate) use root::{Counts, Root};
-pub(crate) use standalone::Closing;
-pub(crate) use tree::{Marks, Tree};
+#[cfg_attr(
+    not(feature = "catalog"),
+    allow(unused_imports, reason = "FOLL and ROLL use them")
+)]
+pub(crate) use tree::{Closing, Node, Tree};
 
 use crate::port::Platform;
 use crate::primitive::const_fn;
@@ -36,6 +32,11 @@ use lock_api::GuardNoSend;
 
 /// The most leaves that a C-SNZI, or a lock built on one, can have.
 pub const MAX_LEAVES: usize = 256;
+
+/// The width of the count of arrivals in a root.
+const COUNT_BITS: u32 = if usize::BITS >= 64 { 24 } else { 12 };
+/// The most arrivals that a root accepts. The rest of the field is for those that cannot fail.
+const MAX_COUNT: usize = (1 << COUNT_BITS) - 4;
 
 /// A closable scalable nonzero indicator with `LEAVES` cache-padded leaves.
 ///
@@ -46,7 +47,7 @@ pub const MAX_LEAVES: usize = 256;
 /// The indicator never blocks. Each time it is closed, exactly one call learns that it is empty: a
 /// close that returns `true`, or a departure that returns [`Departure::Last`].
 pub struct Csnzi<P, const LEAVES: usize> {
-    tree: Tree<P, LEAVES, Spare>,
+    tree: Tree<P, LEAVES>,
 }
 
 /// What [`Csnzi::query`] saw.
@@ -93,13 +94,13 @@ impl core::error::Error for ArriveError {}
 impl<P: Platform, const LEAVES: usize> Csnzi<P, LEAVES> {
     /// The surplus that always fits: 2²⁴ − 4 on 64-bit targets and 2¹² − 4 on 32-bit ones. Each
     /// leaf in use holds some more.
-    pub const CAPACITY: usize = root::MAX_DIRECT;
+    pub const CAPACITY: usize = MAX_COUNT;
 
     const_fn! {
         /// An open indicator with no surplus.
         #[must_use]
         pub fn new() -> Self {
-            Self { tree: Tree::standalone(Root::OPEN) }
+            Self { tree: Tree::new(false) }
         }
     }
 
@@ -110,15 +111,7 @@ impl<P: Platform, const LEAVES: usize> Csnzi<P, LEAVES> {
     /// If the indicator is closed or full. Nothing changes then.
     #[inline]
     pub fn arrive(&self) -> Result<Ticket<'_, P, LEAVES>, ArriveError> {
-        match (self.tree.arrive_fast(Marks::Never, || {}))
-            .or_else(|| self.tree.arrive(Marks::Never, || {}))
-        {
-            Some(node) => Ok(self.ticket(node)),
-            None => Err(match self.tree.root.peek().open_counts() {
-                Some(counts) if counts.is_full() => ArriveError::Full,
-                _ => ArriveError::Closed,
-            }),
-        }
+        self.tree.arrive().map(|node| self.ticket(node))
     }
 
     /// Whether there is a surplus, and whether the indicator is open.
@@ -127,11 +120,7 @@ impl<P: Platform, const LEAVES: usize> Csnzi<P, LEAVES> {
     /// may be missed, because the leaves are read one by one.
     #[must_use]
     pub fn query(&self) -> Status {
-        let root = self.tree.root.load();
-        Status {
-            nonzero: self.tree.has_surplus(root),
-            open: root.is_open(),
-        }
+        self.tree.query()
     }
 
     /// Refuses further arrivals. Returns whether the indicator was open and is now empty.
@@ -155,7 +144,7 @@ impl<P: Platform, const LEAVES: usize> Csnzi<P, LEAVES> {
     /// Unless the indicator is closed and empty. Nothing changes then.
     #[track_caller]
     pub fn open(&self) {
-        self.tree.reopen(Root::OPEN);
+        self.tree.reopen(0, false);
     }
 
     /// Opens the indicator, makes `count` arrivals and, if `close` is set, closes it, all at once.
@@ -167,7 +156,7 @@ impl<P: Platform, const LEAVES: usize> Csnzi<P, LEAVES> {
     #[track_caller]
     pub fn open_with_arrivals(&self, count: usize, close: bool) -> Arrivals<'_, P, LEAVES> {
         assert!(count <= Self::CAPACITY, "goll: too many arrivals to count");
-        self.tree.reopen(Root::arrivals(count).with_closed(close));
+        self.tree.reopen(count, close);
         Arrivals { csnzi: self, count }
     }
 
@@ -212,7 +201,7 @@ impl<P: Platform, const LEAVES: usize> Ticket<'_, P, LEAVES> {
     /// Whether the arrival was made at the root rather than at a leaf.
     #[must_use]
     pub fn is_direct(&self) -> bool {
-        self.node == Node::ROOT
+        self.node == Node::Root
     }
 }
 
@@ -234,7 +223,7 @@ impl<'a, P: Platform, const LEAVES: usize> Iterator for Arrivals<'a, P, LEAVES> 
 
     fn next(&mut self) -> Option<Self::Item> {
         self.count = self.count.checked_sub(1)?;
-        Some(self.csnzi.ticket(Node::ROOT))
+        Some(self.csnzi.ticket(Node::Root))
     }
 
     fn size_hint(&self) -> (usize, Option<usize>) {

@@ -1,4 +1,14 @@
-//! The C-SNZI algorithm: a root and its leaves.
+//! The C-SNZI as the paper has it: a root, and leaves that count.
+//!
+//! ```text
+//! root:  | direct | streak | tree | CLOSED |
+//! ```
+//!
+//! `direct` counts arrivals at the root, and `tree` the leaves linked to it. `streak` counts the
+//! first few direct arrivals after an opening.
+//!
+//! Every change of the root is a read-modify-write that acquires and releases. Each is the partner of
+//! the later ones, and of the acquiring loads.
 //!
 //! # Invariants
 //!
@@ -8,186 +18,168 @@
 //! 3. Whoever closes a root that has linked leaves calls [`Tree::collect`]. After that, no leaf is
 //!    sticky for longer than a call to [`Tree::link`].
 
-use super::leaf::{Leaf, Mark, Visit};
-use super::node::{Node, NodeKind};
-use super::root::{AtomicRoot, Counts, Root};
-use super::trend::Trend;
-use super::{Departure, MAX_LEAVES};
+use super::leaf::{Leaf, Visit};
+use super::{ArriveError, COUNT_BITS, Departure, MAX_COUNT, MAX_LEAVES, Status};
 use crate::port::Platform;
 use crate::primitive::{
-    AtomicU32,
-    Ordering::{Relaxed, SeqCst},
+    AtomicUsize,
+    Ordering::{AcqRel, Acquire, Relaxed, SeqCst},
     array, const_fn, fence,
 };
-use core::{hint::cold_path, marker::PhantomData};
+use core::marker::PhantomData;
 
-/// The reads in a row, with no write between, after which contention moves readers to the leaves.
-/// With fewer, a writer would spend more on collecting a leaf than its reader had saved.
-const STREAK_FOR_LEAVES: usize = 16;
+const CLOSED: usize = 1;
+const LINK: usize = 1 << 1;
+const STREAK: usize = LINK << 9;
+/// After this many arrivals, contention moves them to the leaves. With fewer, a closer would spend
+/// more on collecting a leaf than its thread had saved.
+const LONG_STREAK: usize = 16 * STREAK;
+const DIRECT: usize = 2 * LONG_STREAK;
+const LINKS: usize = STREAK - LINK;
 
-/// Whether an arrival may bring marks into use.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Marks {
-    Allowed,
-    Never,
+static_assertions::const_assert!(DIRECT.ilog2() + COUNT_BITS <= usize::BITS);
+static_assertions::const_assert!(LINKS / LINK > MAX_LEAVES);
+
+const fn is_open(root: usize) -> bool {
+    root & CLOSED == 0
 }
 
-/// A C-SNZI whose callers keep its rules. Each leaf has room for an `X`.
+const fn is_drained(root: usize) -> bool {
+    root < DIRECT && root & LINKS == 0
+}
+
+/// The node at which an arrival was made, and must depart.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Node {
+    Root,
+    Leaf(usize),
+}
+
+/// What [`Tree::close`] found.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Closing {
+    WasClosed,
+    /// A later departure will be the last.
+    Occupied,
+    Emptied,
+}
+
+/// A C-SNZI whose callers keep its rules.
 // The last leaf's padding keeps it off the root's cache line.
 #[repr(C)]
-pub(crate) struct Tree<P, const LEAVES: usize, X> {
-    pub(crate) leaves: [Leaf<X>; LEAVES],
-    pub(crate) root: AtomicRoot,
-    /// Only the first is used. It is an array so that it takes no room where there are no leaves.
-    trend: [AtomicU32; LEAVES],
+pub(crate) struct Tree<P, const LEAVES: usize> {
+    leaves: [Leaf; LEAVES],
+    root: AtomicUsize,
     platform: PhantomData<fn() -> P>,
 }
 
-impl<P: Platform, const LEAVES: usize, X> Tree<P, LEAVES, X> {
+impl<P: Platform, const LEAVES: usize> Tree<P, LEAVES> {
     const_fn! {
-        pub(crate) fn new(leaves: [Leaf<X>; LEAVES], root: Root) -> Self {
+        /// A tree with no surplus.
+        pub(crate) fn new(closed: bool) -> Self {
             const { assert!(LEAVES <= MAX_LEAVES, "goll: LEAVES is at most 256") };
             Self {
-                leaves,
-                trend: array![AtomicU32::new(0); LEAVES],
-                root: AtomicRoot::new(root),
+                leaves: array![Leaf::new(); LEAVES],
+                root: AtomicUsize::new(closed as usize * CLOSED),
                 platform: PhantomData,
             }
         }
     }
 
-    /// One short try at [`arrive`](Self::arrive), for inlining.
-    #[inline(always)]
-    pub(crate) fn arrive_fast(&self, marks: Marks, emptied: impl FnOnce()) -> Option<Node> {
-        let marks = Self::CAN_MARK && marks == Marks::Allowed;
-        if marks {
-            if let Some(index) = self.own_mark(Mark::is_armed) {
-                return self.arrive_by_mark(index, Root::PLAIN_MARKS, emptied);
-            }
-            // Beside an atomic instruction a jump is free, so the path without one gets the straight line.
-            cold_path();
-        }
-        let root = self.root.peek();
-        if marks
-            && root.is_open_to_marks()
-            && let Some(index) = self.free_mark()
-        {
-            return self.arrive_by_mark(index, root, emptied);
-        }
-        let counts = root.open_counts()?;
-        let new = if LEAVES == 0 && !counts.is_full() {
-            root.plus(Root::ARRIVAL)
-        } else if LEAVES > 0 && root.is_quiet() {
-            root.plus(Root::COUNTED_ARRIVAL)
-        } else if LEAVES > 0 && counts.has_tree() {
-            let index = Self::own_leaf();
-            return matches!(self.leaf(index).arrive(), Visit::Arrived)
-                .then_some(Node::leaf(index));
-        } else {
-            return None;
-        };
-        self.root.replace(root, new).then_some(Node::ROOT)
-    }
-
-    /// The paper's `Arrive`. Fails if the root is closed or full.
-    ///
-    /// Marks come into use only with [`Marks::Allowed`]. Taking one back may call `emptied`.
-    #[inline(never)]
-    pub(crate) fn arrive(&self, marks: Marks, emptied: impl Fn()) -> Option<Node> {
-        let (index, mut collided) = (Self::own_leaf(), false);
+    /// The paper's `Arrive`.
+    #[inline]
+    pub(crate) fn arrive(&self) -> Result<Node, ArriveError> {
+        let mut collided = false;
         loop {
-            let root = self.root.peek();
-            let counts = root.open_counts()?;
-            let crowded = self.should_arrive_at_tree(root, counts, collided);
-            let may_mark = marks == Marks::Allowed && !root.is_on_trial();
-            if let Some(index) = self.free_mark().filter(|_| may_mark) {
-                if root.has_marks() {
-                    match self.arrive_by_mark(index, root, &emptied) {
-                        None => continue,
-                        node => return node,
-                    }
-                } else if (crowded || root.has_long_streak()) && P::barrier_works() {
-                    self.begin_marks(root);
-                    continue;
-                }
+            let root = self.peek();
+            if !is_open(root) {
+                return Err(ArriveError::Closed);
             }
             let mut to_link = None;
-            if crowded {
-                match self.leaf(index).arrive() {
+            if Self::should_arrive_at_tree(root, collided) {
+                let index = P::cpu() % LEAVES;
+                match self.leaves[index].arrive() {
                     // As in the paper, this counts as an arrival at the moment the root was open.
-                    Visit::Arrived => return Some(Node::leaf(index)),
-                    Visit::Unlinked if counts.can_link() => to_link = Some(index),
+                    Visit::Arrived => return Ok(Node::Leaf(index)),
+                    Visit::Unlinked if root & LINKS != LINKS => to_link = Some(&self.leaves[index]),
                     Visit::Unlinked | Visit::Full => {}
                 }
             }
-            if counts.is_full() {
-                return None;
+            if root / DIRECT >= MAX_COUNT {
+                return Err(ArriveError::Full);
             }
-            // A reader links its leaf for next time, and arrives directly for now. That arrival
+            // A thread links its leaf for next time, and arrives directly for now. That arrival
             // keeps anything done while linking from being the last departure.
-            let new = Self::with_arrival(root).plus(Root::links(to_link.is_some().into()));
-            if self.root.replace(root, new) {
-                if let Some(index) = to_link {
-                    self.link(self.leaf(index));
-                }
-                return Some(Node::ROOT);
+            let streak = if root & LONG_STREAK == 0 { STREAK } else { 0 };
+            if self.replace(root, root + DIRECT + streak + to_link.map_or(0, |_| LINK)) {
+                to_link.inspect(|leaf| self.link(leaf));
+                return Ok(Node::Root);
             }
             collided = true;
         }
     }
 
-    /// The paper's `Depart`, at the root or a counter. `node` comes from an arrival that has not departed.
-    #[inline(always)]
-    pub(crate) fn depart(&self, node: Node) -> Departure {
-        if LEAVES == 0 || node.kind == NodeKind::Root {
-            self.depart_root(Root::ARRIVAL)
-        } else if self.leaf(node.index).depart() {
-            self.depart_root(Root::links(1))
-        } else {
-            Departure::NotLast
-        }
-    }
-
-    /// The common part of `Depart`, at any node. Returns whether [`finish_departure`] must follow.
-    ///
-    /// It has no call in it, because a guard's drop is inlined only while it stays this small.
-    ///
-    /// [`finish_departure`]: Self::finish_departure
-    #[inline(always)]
-    pub(crate) fn depart_fast(&self, node: Node) -> bool {
-        if Self::CAN_MARK {
-            if node.kind == NodeKind::PlainMark {
-                return self.depart_by_mark(node.index, true);
-            }
-            cold_path();
-        }
-        if LEAVES == 0 || node.kind == NodeKind::Root {
-            !self.root.trade(Root::ARRIVAL, Root::OPEN).is_open()
-        } else if Self::CAN_MARK && node.kind == NodeKind::FencedMark {
-            self.depart_by_mark(node.index, false)
-        } else {
-            self.leaf(node.index).depart()
-        }
-    }
-
-    /// The rest of a departure from a node of this `kind`. Several may report the same last one.
+    /// The paper's `Depart`. `node` comes from an arrival that has not departed.
     #[inline]
-    pub(crate) fn finish_departure(&self, kind: NodeKind) -> Departure {
-        match kind {
-            NodeKind::Counter if LEAVES > 0 => self.depart_root(Root::links(1)),
-            NodeKind::FencedMark | NodeKind::PlainMark if Self::CAN_MARK => self.check_last(),
-            _ => Self::departure_that_left(self.root.peek()),
+    pub(crate) fn depart(&self, node: Node) -> Departure {
+        match node {
+            Node::Root => self.depart_root(DIRECT),
+            Node::Leaf(index) if self.leaves[index].depart() => self.depart_root(LINK),
+            Node::Leaf(_) => Departure::NotLast,
         }
+    }
+
+    /// The paper's `Query`. Idle leaves are no surplus.
+    pub(crate) fn query(&self) -> Status {
+        let root = self.root.load(Acquire);
+        Status {
+            nonzero: root >= DIRECT
+                || (root & LINKS != 0 && self.leaves.iter().any(Leaf::is_occupied)),
+            open: is_open(root),
+        }
+    }
+
+    /// The paper's `Close`.
+    pub(crate) fn close(&self) -> Closing {
+        let old = self.root.fetch_or(CLOSED, AcqRel);
+        if !is_open(old) {
+            Closing::WasClosed
+        } else if is_drained(old) || self.collect() == Departure::Last {
+            Closing::Emptied
+        } else {
+            Closing::Occupied
+        }
+    }
+
+    /// The paper's `CloseIfEmpty`. If collecting idle leaves turns out to be the last departure after
+    /// someone else's close, it calls `emptied` and fails.
+    pub(crate) fn close_if_empty(&self, emptied: impl FnOnce()) -> bool {
+        let status = self.query();
+        if status.open && !status.nonzero && self.collect() == Departure::Last {
+            emptied();
+            return false;
+        }
+        let close = |root| (is_open(root) && is_drained(root)).then_some(CLOSED);
+        self.root.fetch_update(AcqRel, Relaxed, close).is_ok()
+    }
+
+    /// The paper's `Open` and `OpenWithArrivals`, with at most [`MAX_COUNT`] of them.
+    #[track_caller]
+    pub(crate) fn reopen(&self, arrivals: usize, close: bool) {
+        let (root, new) = (self.peek(), arrivals * DIRECT + usize::from(close) * CLOSED);
+        assert!(
+            !is_open(root) && is_drained(root) && self.replace(root, new),
+            "goll: only a closed C-SNZI with no surplus can be opened"
+        );
     }
 
     /// Unlinks the idle leaves, and makes each busy one unlink when it empties.
     ///
     /// Any number of threads may collect at any time, so a closer that is preempted halfway holds
     /// up nobody else.
-    #[inline]
-    pub(crate) fn collect(&self) -> Departure {
-        let links = self.root.peek().counts().map_or(0, Counts::tree);
-        if LEAVES == 0 || links == 0 {
+    fn collect(&self) -> Departure {
+        let links = (self.peek() & LINKS) / LINK;
+        if links == 0 {
             return Departure::NotLast;
         }
         // Partner of the fence in `link`: we see the linked leaf, or its linker sees the closed root.
@@ -195,91 +187,50 @@ impl<P: Platform, const LEAVES: usize, X> Tree<P, LEAVES, X> {
         let linked = self.leaves.iter().filter(|leaf| leaf.is_linked());
         match linked.take(links).filter(|leaf| leaf.unstick()).count() {
             0 => Departure::NotLast,
-            idle => self.depart_root(Root::links(idle)),
+            idle => self.depart_root(idle * LINK),
         }
-    }
-
-    /// Whether anyone has arrived and not departed, given a recent `root`. Idle leaves do not count.
-    #[inline]
-    pub(crate) fn has_surplus(&self, root: Root) -> bool {
-        root.counts().is_some_and(|counts| counts.direct() > 0) || self.has_tree_surplus(root)
-    }
-
-    /// The part of [`has_surplus`](Self::has_surplus) that is at the leaves.
-    #[inline]
-    pub(crate) fn has_tree_surplus(&self, root: Root) -> bool {
-        (root.counts().is_some_and(Counts::has_tree) || root.has_marks())
-            && self.leaves.iter().any(Leaf::is_occupied)
     }
 
     /// The paper's `ShouldArriveAtTree`: others are there already, or the root is contended.
     #[inline(always)]
-    fn should_arrive_at_tree(&self, root: Root, counts: Counts, collided: bool) -> bool {
-        // Once writes have proved too frequent for marks, it takes more to believe that they are rare.
-        let rarely_written = root.has_long_streak()
-            || (counts.streak() >= STREAK_FOR_LEAVES && self.trend().is_untried());
-        let contended = collided || counts.direct() > 0;
-        LEAVES > 0 && (counts.has_tree() || root.has_marks() || (contended && rarely_written))
-    }
-
-    #[inline(always)]
-    fn with_arrival(root: Root) -> Root {
-        if LEAVES == 0 || root.has_marks() {
-            root.plus(Root::ARRIVAL)
-        } else if root.has_long_streak() {
-            root.with_streak(STREAK_FOR_LEAVES).plus(Root::ARRIVAL)
-        } else {
-            root.plus(Root::COUNTED_ARRIVAL)
-        }
-    }
-
-    /// The paper's `GetLeafForThread`.
-    #[inline(always)]
-    fn own_leaf() -> usize {
-        if LEAVES == 0 { 0 } else { P::cpu() % LEAVES }
-    }
-
-    #[inline(always)]
-    pub(super) fn leaf(&self, index: usize) -> &Leaf<X> {
-        &self.leaves[index % LEAVES.max(1)]
-    }
-
-    #[inline(always)]
-    pub(super) fn trend(&self) -> Trend {
-        Trend::from_bits(self.trend.first().map_or(0, |trend| trend.load(Relaxed)))
-    }
-
-    #[inline(always)]
-    pub(super) fn set_trend(&self, new: Trend) {
-        if let Some(trend) = self.trend.first() {
-            trend.store(new.to_bits(), Relaxed);
-        }
+    fn should_arrive_at_tree(root: usize, collided: bool) -> bool {
+        let contended = collided || root >= DIRECT;
+        LEAVES > 0 && (root & LINKS != 0 || (contended && root & LONG_STREAK != 0))
     }
 
     /// Gives `leaf` the link that the caller has added to the root, along with its own arrival.
-    fn link(&self, leaf: &Leaf<X>) {
+    #[cold]
+    fn link(&self, leaf: &Leaf) {
         let unused = !leaf.link() || {
             // Partner of the fence in `collect`.
             fence(SeqCst);
-            !self.root.peek().is_open() && leaf.unstick()
+            !is_open(self.peek()) && leaf.unstick()
         };
         if unused {
-            self.root.trade(Root::links(1), Root::OPEN);
+            self.root.fetch_sub(LINK, AcqRel);
         }
     }
 
     #[inline(always)]
-    fn depart_root(&self, what: Root) -> Departure {
-        Self::departure_that_left(self.root.trade(what, Root::OPEN))
-    }
-
-    #[inline(always)]
-    fn departure_that_left(root: Root) -> Departure {
-        let is_drained = |counts: Counts| counts.without_marks().is_drained();
-        if !root.is_open() && root.counts().is_some_and(is_drained) {
+    fn depart_root(&self, what: usize) -> Departure {
+        let root = self.root.fetch_sub(what, AcqRel) - what;
+        if !is_open(root) && is_drained(root) {
             Departure::Last
         } else {
             Departure::NotLast
         }
+    }
+
+    /// A guess for [`replace`](Self::replace), or a snapshot. It orders nothing.
+    #[inline(always)]
+    fn peek(&self) -> usize {
+        self.root.load(Relaxed)
+    }
+
+    #[inline(always)]
+    fn replace(&self, old: usize, new: usize) -> bool {
+        self.root
+            .compare_exchange(old, new, AcqRel, Relaxed)
+            .is_ok()
     }
 }

@@ -1,115 +1,138 @@
 //! The handoff: choosing who enters, and entering the root on their behalf.
 
 use super::{Goll, Holder};
-use crate::csnzi::Root;
+use crate::csnzi::threaded::{Counts, Mode, Root, Share};
 use crate::policy::{Inherit, Order, Turn};
-use crate::port::{Loan, Platform, Thread};
-use crate::turnstile::{Line, Queue, Resource, Role, Turnstile, Waiter};
+use crate::port::{Name, Platform, Thread};
+use crate::turnstile::{self, Effect, Line, Queue, Resource, Roles, Turnstile, Waiter};
 
-impl<P: Platform, const POLICY: u32, const LEAVES: usize> Goll<P, POLICY, LEAVES> {
+impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize, const READS: bool>
+    Goll<P, POLICY, LEAVES, ROOM, READS>
+{
     /// Admits waiters until the holders or the order forbid it, and sets the flags for the rest.
     ///
     /// A group of readers enters here one by one, which has the effect of the paper's
-    /// `OpenWithArrivals`: the root stays closed meanwhile, and none of them is let go before the end.
+    /// `OpenWithArrivals`: the root stays contended meanwhile, and none is let go before the end.
     #[inline(never)]
     pub(super) fn admit_in_turn(&self, line: &Line<'_, P>, turn: Turn) {
-        let queue = line.queue();
-        if !queue.is_empty() {
-            if Self::SEATED {
-                self.set_seats_frozen(true);
+        let (queue, root) = (line.queue(), &self.csnzi.root);
+        // Only the holder of the metalock changes this flag.
+        if !self.is_contended() {
+            if queue.is_empty() {
+                return;
             }
-            // One instruction that cannot fail, so a stream of readers cannot delay the close.
-            // A reader closes the root only below, if it has to stay: it must not fail a `try_read`
-            // just by passing through.
-            let root = self.csnzi.root.peek();
-            let flags = Root::OPEN
-                .with_contended(true)
-                .with_closed(Self::best_writer(queue).is_some());
-            if !root.is_contended() || (root.is_open() && !flags.is_open()) {
-                self.csnzi.root.set(flags);
-            }
+            root.begin_contention();
         }
         loop {
-            // Only a step opens a root that has waiters.
-            let root = self.csnzi.settle();
-            let Some(waiter) = self.next(queue, root, turn) else {
-                let due = root.with_closed(if root.is_held() {
-                    root.is_contended()
-                } else {
-                    Self::needs_closed(queue)
-                });
-                if due == root || self.csnzi.root.replace(root, due) {
+            let old = root.load();
+            let Some(counts) = old.counts() else {
+                // There is no reader to find, and each that comes will be admitted here.
+                line.roster.is_complete.set(true);
+                break;
+            };
+            let counts = self.settled(counts, line);
+            let Some(waiter) = self.next(queue, counts, turn) else {
+                let due = counts.with_closed(Self::needs_closed(queue)).root();
+                if due == old || root.replace(old, due) {
                     break;
                 }
                 continue;
             };
-            let (role, holder) = (waiter.role(), Holder::of(waiter.thread()));
-            if self
-                .csnzi
-                .root
-                .replace(root, Self::entered(root, role, holder))
-            {
-                if Self::SEATED && role != Role::Upgrade {
-                    self.give_seat(holder);
-                }
+            let entered = match Self::share_of(waiter.role()) {
+                Some(share) => self.admit_reader(line, waiter, old, counts, share),
+                None => root.replace(old, old.becoming(Holder::of(waiter.thread()).in_root())),
+            };
+            if entered {
                 // SAFETY: `next` found it in the queue.
                 unsafe { line.choose(waiter) };
             }
         }
-        if turn == Turn::AfterWriter && Self::POLICY.order == Order::Solaris {
+        if READS && turn == Turn::AfterWriter && Self::POLICY.order == Order::Solaris {
             // Writers that downgrade could otherwise take up the room at every turn of the readers.
-            for role in [Role::Read, Role::Upgradable] {
-                if let Some(reader) = queue.best(Order::Solaris, [role; 2]) {
+            for roles in [Roles::PLAIN, Roles::UPGRADABLE] {
+                if let Some(reader) = queue.best(Order::Solaris, roles) {
                     reader.missed_turn.set(true);
                 }
             }
         }
     }
 
-    /// Whether someone waits for readers to leave. One who wants only the upgradable read does not.
+    /// `counts`, in the lowest mode that the roster allows.
     #[inline]
-    fn needs_closed(queue: &Queue<P>) -> bool {
-        Self::best_writer(queue).is_some()
-            || queue.best(Self::POLICY.order, [Role::Read; 2]).is_some()
+    fn settled(&self, counts: Counts, line: &Line<'_, P>) -> Counts {
+        if LEAVES == 0 || counts.mode() == Mode::Counted || !line.roster.is_complete.get() {
+            counts
+        } else if line.roster.iter().any(|(_, slot)| self.csnzi.is_leaf(slot)) {
+            counts.after_barrier()
+        } else {
+            counts.with_mode(Mode::Counted)
+        }
     }
 
+    /// Changes the root from `old` to `counts` with `waiter` among them, and puts it on the roster.
     #[inline]
-    fn best_writer(queue: &Queue<P>) -> Option<&Waiter<P>> {
-        queue.best(Self::POLICY.order, [Role::Write, Role::Upgrade])
+    fn admit_reader(
+        &self,
+        line: &Line<'_, P>,
+        waiter: &Waiter<P>,
+        old: Root,
+        counts: Counts,
+        share: Share,
+    ) -> bool {
+        let entry = waiter.thread().filter(|_| Self::NAMES).and_then(|thread| {
+            let mut slots = thread.reader.slots.iter();
+            Some((thread, slots.find(|slot| slot.name() == Name::RESERVED)?))
+        });
+        let entered = (self.csnzi.root).replace(old, self.csnzi.named(counts, share, entry).root());
+        match entry {
+            Some(entry) if entered => line.add_reader(entry),
+            Some((_, slot)) => slot.set(Name::RESERVED),
+            None => {}
+        }
+        entered
+    }
+
+    /// Whether a new reader would have to wait. Nobody does for one who wants the upgradable read.
+    #[inline]
+    fn needs_closed(queue: &Queue<P>) -> bool {
+        READS && (queue.best(Self::POLICY.order, Roles::CLOSING)).is_some()
     }
 
     /// The waiter that may enter now, if any.
     #[inline]
-    fn next<'a>(&self, queue: &'a Queue<P>, root: Root, turn: Turn) -> Option<&'a Waiter<P>> {
+    fn next<'a>(&self, queue: &'a Queue<P>, counts: Counts, turn: Turn) -> Option<&'a Waiter<P>> {
         let order = Self::POLICY.order;
-        let counts = root.counts().filter(|_| !queue.is_empty())?;
-        // An upgrader already holds off every writer, so it goes first.
-        let upgrader = queue.best(order, [Role::Upgrade; 2]);
-        if upgrader.is_some() && Self::has_room(root, Role::Upgrade) {
-            return upgrader;
-        } else if Self::SEATED && !self.has_free_seat() {
-            return None;
+        let writer = queue.best(order, Roles::EXCLUSIVE);
+        if !READS {
+            return writer;
         }
-        let also = if counts.has_upgradable() {
-            Role::Read
-        } else {
-            Role::Upgradable
+        let fits = |waiter: &&Waiter<P>| {
+            let role = waiter.role();
+            self.has_room(counts, role)
+                && (LEAVES == 0 || role.is_in(Roles::SHARED) || counts.mode() == Mode::Counted)
         };
-        let writer = Self::best_writer(queue);
-        let reader = queue.best(order, [Role::Read, also]).filter(|reader| {
+        // An upgrader already holds off every writer, so it goes first.
+        let upgrader = queue.best(order, Roles::UPGRADE);
+        let readers = if counts.has_upgradable() {
+            Roles::PLAIN
+        } else {
+            Roles::SHARED
+        };
+        let reader = queue.best(order, readers).filter(|reader| {
             let turn = reader.turn(turn);
             // Threads that loop on `try_read` must not hold off an upgrade, under any order.
             !(upgrader.is_some() && reader.is_trying())
                 && writer
                     .is_none_or(|writer| order.admits_reader(reader.place(), writer.place(), turn))
         });
-        reader
-            .or(writer)
-            .filter(|next| Self::has_room(root, next.role()))
+        let rereader = || Self::NAMES.then(|| queue.best(order, readers.among(Roles::AGAIN)))?;
+        (upgrader.filter(fits)).or(reader.or_else(rereader).or(writer).filter(fits))
     }
 }
 
-impl<P: Platform, const POLICY: u32, const LEAVES: usize> Resource<P> for Goll<P, POLICY, LEAVES> {
+impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize, const READS: bool>
+    Resource<P> for Goll<P, POLICY, LEAVES, ROOM, READS>
+{
     fn turnstile(&self) -> &Turnstile<P> {
         &self.turnstile
     }
@@ -119,66 +142,64 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize> Resource<P> for Goll<P
     }
 
     fn free_holders(&self) {
-        // Only the holder of the metalock changes this flag.
         if self.is_contended() {
-            self.csnzi.root.clear(Root::AWAITED);
-        }
-        if Self::SEATED {
-            self.set_seats_frozen(false);
+            self.csnzi.root.end_contention();
         }
     }
 
-    fn after_grant(&self, waiter: &Waiter<P>) {
+    fn after_grant(&self, _: &Waiter<P>) {
         // The owner of a mutex may free it as soon as it has unlocked it, so its granter must be gone.
-        if LEAVES == 0 && waiter.role() == Role::Write {
+        if !READS {
             self.turnstile.wait_for_steps();
         }
     }
 
-    fn after_queueing(&self, waiter: &Waiter<P>) {
-        self.collect();
-        if waiter.role().is_exclusive() {
-            // While we are queued the root stays closed, and once we are granted it is held.
-            self.await_marks();
-        }
-    }
-
-    fn places(&self) -> usize {
-        if Self::SEATED { LEAVES } else { 1 }
-    }
-
-    fn holder(&self, place: usize) -> Option<&'static Thread<P>> {
-        match self.seat(place) {
-            Some(seat) => seat.holder().thread(),
-            // SAFETY: a held root has the address of a `Holder`, and `load` acquires it.
-            None => unsafe { Holder::at(self.csnzi.root.load().holder()) }.thread(),
-        }
-    }
-
-    fn loan(&self, place: usize) -> Option<&Loan<P>> {
-        self.seat(place).map(|seat| &seat.loan)
-    }
-
-    fn boosted_places(&self) -> usize {
-        if Self::POLICY.inherit == Inherit::None {
-            0
+    fn after_queueing(&self, waiter: &Waiter<P>) -> Effect {
+        if Self::NAMES {
+            self.enrol_readers(waiter)
         } else {
-            self.places()
+            Effect::NONE
         }
     }
 
-    fn waits_for_each_holder(&self, queue: &Queue<P>, waiter: &Waiter<P>) -> bool {
-        // A reader among readers is stuck only behind a writer that is stuck itself. That need not
-        // be the best writer, which may time out.
-        let bars = |writer: &Waiter<P>| {
-            let order = Self::POLICY.order;
-            writer.role().is_exclusive()
-                && writer.waits_forever()
-                && !order.admits_reader(waiter.place(), writer.place(), waiter.turn(Turn::Ordinary))
-        };
-        !Self::SEATED
-            || waiter.role().is_exclusive()
-            || self.is_locked_exclusive()
-            || queue.iter().any(bars)
+    fn owner(&self) -> Option<&'static Thread<P>> {
+        // SAFETY: a held root has the address of a `Holder`, and `load` acquires it.
+        unsafe { Holder::at(self.csnzi.root.load().holder()) }.thread()
+    }
+
+    fn boosts_owner(&self) -> bool {
+        Self::POLICY.inherit != Inherit::None
+    }
+
+    fn lend_to_readers(&self, line: &Line<'_, P>) -> Effect {
+        if !Self::NAMES {
+            return Effect::NONE;
+        }
+        let effect = line
+            .roster
+            .relend(|reader| Self::owed_to(line.queue(), reader));
+        if line.queue().is_empty() {
+            line.roster.clear();
+        }
+        effect
+    }
+
+    fn sweeper(&self) -> fn() {
+        if Self::NAMES {
+            turnstile::sweep::<P>
+        } else {
+            || {}
+        }
+    }
+
+    fn find_blocking_readers(
+        &self,
+        queue: &Queue<P>,
+        waiter: &Waiter<P>,
+        found: &mut dyn FnMut(&'static Thread<P>),
+    ) {
+        if Self::NAMES {
+            Self::blocking_readers(queue, waiter, found);
+        }
     }
 }

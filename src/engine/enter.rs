@@ -1,133 +1,111 @@
-//! Entering without the queue, past leaves that may only look occupied.
+//! What a thread does between finding the lock busy and joining the queue.
 
-use super::{Goll, Hold, Holder};
-use crate::csnzi::{Departure, Node, Root};
+use super::Goll;
+use crate::csnzi::threaded::{Counts, Manner, Mode, Root};
+use crate::policy::Order;
 use crate::port::Platform;
-use crate::turnstile::{Refusal, Role};
+use crate::turnstile::{self, Attempt, Limit, Refusal, Role, Roles};
 
-/// How a writer treats readers that it can see at the leaves.
+/// How the tries from outside the queue ended.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Manner {
-    /// It holds off new readers for a moment, in case those inside are about to leave.
-    Eager,
-    /// It fails without disturbing anyone.
-    Polite,
+pub(super) enum Outside {
+    Entered,
+    Queue,
+    /// It has no time to wait, but a step may admit it at once.
+    Overtake,
+    Refused(Refusal),
 }
 
-impl<P: Platform, const POLICY: u32, const LEAVES: usize> Goll<P, POLICY, LEAVES> {
-    /// Enters without the metalock, unless that would wrong a holder or a waiter.
+impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize, const READS: bool>
+    Goll<P, POLICY, LEAVES, ROOM, READS>
+{
+    /// Repeats `enter`, which is one try at entering as `role`, for as long as that is worth it.
     #[inline(never)]
-    pub(super) fn try_enter(&self, role: Role, manner: Manner) -> Option<Node> {
-        if role == Role::Read && !Self::SEATED {
-            return self.csnzi.arrive(Self::MARKS, || self.hand_over());
-        }
-        let me = Holder::current();
-        let entered = |root: Root| {
-            // An upgrade goes ahead of the queue anyway.
-            let unopposed = role == Role::Upgrade || (root.is_open() && !root.is_contended());
-            (unopposed && Self::fits(root.counts()?.without_marks(), role))
-                .then(|| Self::entered(root, role, me))
-        };
-        if role.is_exclusive() && !self.clear_leaves(manner) {
-            return None;
-        }
-        let sits = Self::SEATED && role != Role::Upgrade;
-        entered(self.csnzi.root.peek())?;
-        if sits && !self.take_seat(me) {
-            return None;
-        }
-        let succeeded = if role.is_exclusive() {
-            self.take(entered)
+    pub(super) fn enter_outside(
+        &self,
+        role: Role,
+        limit: &Limit<P::Instant>,
+        enter: &mut dyn FnMut(Manner) -> bool,
+    ) -> Outside {
+        let manner = if matches!(limit, Limit::Try) {
+            Manner::Polite
         } else {
-            self.csnzi.root.update(entered)
+            self.csnzi.outwait_rare_write();
+            Manner::Eager
         };
-        if sits && !succeeded {
-            self.leave_seat(me);
+        if enter(manner) {
+            return Outside::Entered;
         }
-        succeeded.then_some(Node::ROOT)
-    }
-
-    /// Unlinks idle leaves, so that they do not make a free lock look busy. Returns `false` if it is
-    /// not worth trying to write.
-    #[inline]
-    fn clear_leaves(&self, manner: Manner) -> bool {
         let root = self.csnzi.root.peek();
-        let Some(counts) = root.counts().filter(|_| LEAVES > 0 && !Self::SEATED) else {
-            return true;
-        };
-        if (counts.has_tree() || manner == Manner::Polite) && self.csnzi.has_tree_surplus(root) {
-            return false;
+        if limit.has_passed() {
+            return if self.may_overtake(root, role) {
+                Outside::Overtake
+            } else {
+                Outside::Refused(Refusal::Busy)
+            };
+        } else if Self::share_of(role).is_some()
+            && matches!(limit, Limit::Block)
+            && root.counts().is_some_and(Counts::is_full)
+        {
+            return Outside::Refused(Refusal::TooManyReaders);
         }
-        self.collect();
-        true
-    }
-
-    /// Changes the root to what `held` makes of it, unless that refuses or a leaf is marked.
-    #[inline]
-    fn take(&self, held: impl Fn(Root) -> Option<Root>) -> bool {
-        let old = self.csnzi.take(held);
-        if old.is_some_and(Root::is_contended) {
-            // The waiters have a holder to boost now.
-            self.hand_over();
-        }
-        old.is_some()
-    }
-
-    /// Unlinks idle leaves. If that drains a closed root, we are the last reader.
-    #[inline]
-    pub(super) fn collect(&self) {
-        if self.csnzi.collect() == Departure::Last {
-            self.hand_over();
-        }
-    }
-
-    /// Makes the last marked reader hand over, or does so itself. It may call the barrier.
-    #[inline]
-    pub(super) fn await_marks(&self) {
-        if self.csnzi.await_marks() == Departure::Last {
-            self.hand_over();
-        }
-    }
-
-    /// Arrives at the root for a caller that already reads, if its first arrival may be at a leaf.
-    ///
-    /// Departing from the first then completes the trade of Section 3.2.1. It fails if the root is full.
-    pub(crate) fn arrive_again(&self) -> Result<Option<Hold<P>>, Refusal> {
-        loop {
-            let root = self.csnzi.root.peek();
-            let counts = root.counts().ok_or(Refusal::Busy)?;
-            if !(counts.has_tree() || root.has_marks()) {
-                return Ok(None);
-            } else if counts.is_full() {
-                return Err(Refusal::TooManyReaders);
-            } else if self.csnzi.root.replace(root, root.plus(Root::ARRIVAL)) {
-                return Ok(Some(Hold::unrecorded(Node::ROOT)));
+        let mut attempt = || {
+            if enter(Manner::Polite) {
+                Attempt::Entered
+            } else {
+                self.prospects(role)
             }
+        };
+        match Self::POLICY.patience_limit(P::cpus()) {
+            Some(patience)
+                if !matches!(self.prospects(role), Attempt::Queue)
+                    && turnstile::be_patient::<P>(patience, limit, &mut attempt) =>
+            {
+                Outside::Entered
+            }
+            _ => Outside::Queue,
         }
     }
 
-    /// Turns the caller's read into a write if it is the only holder, and at the root. It goes ahead
-    /// of any waiter.
-    ///
-    /// # Safety
-    ///
-    /// The caller reads this lock, and on success never ends that read.
-    pub(crate) unsafe fn upgrade_sole_reader(&self) -> Option<Hold<P>> {
-        let me = if Self::SEATED {
-            self.own_seat()
+    /// Whether the order might admit `role` at once although others wait. Only a step can tell.
+    #[inline]
+    fn may_overtake(&self, root: Root, role: Role) -> bool {
+        let passes = |counts: Counts| {
+            !counts.is_closed()
+                || role.is_in(Roles::AGAIN)
+                || Self::POLICY.order.lets_readers_overtake()
+        };
+        Self::share_of(role).is_some()
+            && (root.counts()).is_some_and(|counts| passes(counts) && self.has_room(counts, role))
+    }
+
+    /// What to expect from retrying after a failure to enter as `role`.
+    #[inline]
+    fn prospects(&self, role: Role) -> Attempt {
+        let root = self.csnzi.root.peek();
+        let busy = Attempt::Busy(root.bits());
+        let Some(counts) = root.counts().filter(|_| READS) else {
+            return busy;
+        };
+        if role == Role::Upgrade || role.is_in(Roles::AGAIN) {
+            Attempt::Queue
+        } else if role != Role::Write {
+            // An ordinary thread is never more urgent than a writer, so `Order::Priority` is no help.
+            let passes = !counts.is_closed() || Self::POLICY.order == Order::ReadersFirst;
+            if passes && root.is_contended() && self.has_room(counts, role) {
+                Attempt::Queue
+            } else {
+                busy
+            }
+        } else if counts.is_closed() || root.is_on_trial() {
+            busy
+        } else if counts.has_surplus() {
+            Attempt::Crowded
+        } else if counts.mode() != Mode::Counted {
+            // It has already waited for the leaves.
+            Attempt::Queue
         } else {
-            Holder::current()
-        };
-        let held = |root: Root| {
-            let counts = root.counts()?;
-            (counts.direct() == 1 && !counts.has_tree() && !counts.has_upgradable())
-                .then(|| Self::entered(root, Role::Write, me))
-        };
-        if !self.clear_leaves(Manner::Polite) || !self.take(held) {
-            return None;
-        } else if !Self::SEATED {
-            me.note_recorded();
+            busy
         }
-        Some(Hold::upgraded(me))
     }
 }

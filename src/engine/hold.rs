@@ -1,11 +1,12 @@
-//! What a lock and a guard know about one hold.
+//! What a lock and a guard know about an exclusive hold.
 
-use crate::csnzi::{Node, NodeKind};
+use crate::csnzi::threaded::Root;
 use crate::policy::Turn;
 use crate::port::{self, Platform, Thread};
+use crate::turnstile::Role;
 use core::{marker::PhantomData, ptr};
 
-/// The address of a thread's record, or zero. It is a multiple of 16.
+/// The address of a thread's record, or zero. It is a multiple of 8.
 pub(crate) struct Holder<P> {
     address: usize,
     platform: PhantomData<fn() -> P>,
@@ -20,8 +21,8 @@ impl<P> Clone for Holder<P> {
 impl<P> Copy for Holder<P> {}
 
 impl<P: Platform> Holder<P> {
-    /// A holder that has no record, or is not recorded.
-    pub(super) const NAMELESS: Self = Self {
+    /// A holder that has no record.
+    const NAMELESS: Self = Self {
         address: 0,
         platform: PhantomData,
     };
@@ -41,7 +42,7 @@ impl<P: Platform> Holder<P> {
 
     /// # Safety
     ///
-    /// `address` came from [`address`](Self::address) on this platform, through a release store and
+    /// `address` came from [`in_root`](Self::in_root) on this platform, through a release store and
     /// an acquire load if another thread made it.
     #[inline(always)]
     pub(super) unsafe fn at(address: usize) -> Self {
@@ -52,8 +53,8 @@ impl<P: Platform> Holder<P> {
     }
 
     #[inline(always)]
-    pub(super) fn address(self) -> usize {
-        self.address
+    pub(super) fn in_root(self) -> Root {
+        Root::held_by(self.address)
     }
 
     #[inline(always)]
@@ -79,83 +80,43 @@ impl<P: Platform> Holder<P> {
     }
 }
 
-/// What a thread needs to give back its hold: the name under which it is recorded or, for a reader
-/// that is not recorded, where it arrived.
+/// What a thread needs to give back a write.
 pub(crate) struct Hold<P> {
-    /// The holder's address, or the node's index.
-    word: usize,
-    kind: NodeKind,
-    /// Whose turn it is when this hold, if it is a write, ends.
+    pub(super) holder: Holder<P>,
+    /// Whose turn it is afterwards.
     pub(super) next_turn: Turn,
-    platform: PhantomData<fn() -> P>,
 }
 
 impl<P: Platform> Hold<P> {
+    /// The write that `holder`, the caller, has just entered as `role`.
     #[inline(always)]
-    pub(super) fn recorded(holder: Holder<P>) -> Self {
-        Self {
-            word: holder.address,
-            kind: NodeKind::Root,
-            next_turn: Turn::AfterWriter,
-            platform: PhantomData,
-        }
-    }
-
-    /// A write that began as a read, and so may have passed waiting writers.
-    #[inline(always)]
-    pub(super) fn upgraded(holder: Holder<P>) -> Self {
-        Self {
-            next_turn: Turn::AfterUpgrade,
-            ..Self::recorded(holder)
-        }
-    }
-
-    #[inline(always)]
-    pub(super) fn unrecorded(node: Node) -> Self {
-        Self {
-            word: node.index,
-            kind: node.kind,
-            next_turn: Turn::Ordinary,
-            platform: PhantomData,
-        }
-    }
-
-    /// Where an unrecorded reader arrived.
-    #[inline(always)]
-    pub(super) fn node(&self) -> Node {
-        Node {
-            kind: self.kind,
-            index: self.word,
-        }
-    }
-
-    /// The name of a recorded hold. Using another hold here would forge an address, so only the
-    /// engine, which knows the kind of each hold, can call it.
-    #[inline(always)]
-    pub(super) fn holder(&self) -> Holder<P> {
-        Holder {
-            address: self.word,
-            ..Holder::NAMELESS
-        }
+    pub(super) fn begin(holder: Holder<P>, role: Role) -> Self {
+        holder.note_recorded();
+        let next_turn = match role {
+            Role::Upgrade => Turn::AfterUpgrade,
+            _ => Turn::AfterWriter,
+        };
+        Self { holder, next_turn }
     }
 }
 
-/// Declares the public wrapper of a [`Hold`] that `lock_api` keeps in one kind of guard.
+/// Declares the public wrapper of what `lock_api` keeps in one kind of guard.
 ///
 /// It makes the guard `!Send`, because the lock has recorded which thread holds it.
 macro_rules! guard_state {
-    ($(#[$doc:meta])* $name:ident) => {
+    ($(#[$doc:meta])* $name:ident($hold:ty)) => {
         $(#[$doc])*
         pub struct $name<P> {
-            pub(crate) hold: $crate::engine::Hold<P>,
+            pub(crate) hold: $hold,
+            _platform: core::marker::PhantomData<fn() -> P>,
             _not_send: lock_api::GuardNoSend,
         }
 
         impl<P> $name<P> {
             #[inline(always)]
-            pub(crate) fn new(hold: $crate::engine::Hold<P>) -> Self {
+            pub(crate) fn new(hold: $hold) -> Self {
                 let _not_send = lock_api::GuardNoSend::new();
-                Self { hold, _not_send }
+                Self { hold, _platform: core::marker::PhantomData, _not_send }
             }
         }
 

@@ -1,73 +1,85 @@
 //! GOLL, the general reader-writer lock of "Scalable Reader-Writer Locks" (Lev, Luchangco and
 //! Olszewski), Section 3: a C-SNZI in front of a turnstile.
 //!
-//! | Root | The lock is |
+//! | C-SNZI | The lock is |
 //! |---|---|
-//! | open, no surplus | free, whatever idle leaves are linked |
-//! | open, surplus | read-locked |
-//! | closed, surplus | read-locked, and somebody waits for the readers to leave |
-//! | closed, no surplus | vacant: the next step hands it over, whoever makes that step |
+//! | no surplus | free |
+//! | surplus | read-locked |
+//! | surplus, contended | read-locked, and somebody waits for readers to leave |
+//! | no surplus, contended | vacant: the next step hands it over, whoever makes that step |
 //! | held | write-locked by the thread that the root names |
 //!
-//! `CONTENDED` is set while the queue has waiters. It sends every change of holder but a plain
-//! reader's through the turnstile. `UPGRADABLE` stands for the upgradable reader, who keeps writers
-//! out without being part of the surplus, so an upgrade is just a wait for the surplus to drain.
+//! A contended root is the paper's closed one. It sends every arrival and departure through the
+//! turnstile, which so keeps its roster of readers up to date. The upgradable reader keeps writers out
+//! without being in the count, so an upgrade is just a wait for the count to drain.
 //!
-//! `acquire.rs` is the way in, with `enter.rs` for the tries that need no queue. `release.rs` is the
-//! way out, and `admit.rs` the handoff.
+//! `read.rs` and `write.rs` are the ways in and out, and `enter.rs` decides when to queue. `admit.rs`
+//! is the handoff, and `readers.rs` is how waiters come to know the readers.
 
-mod acquire;
 mod admit;
 mod enter;
 mod hold;
-mod release;
-mod seats;
+mod read;
+mod readers;
+mod write;
 
 pub(crate) use hold::{Hold, guard_state};
 
-use crate::csnzi::{Counts, Leaf, Marks, Root, Tree};
-use crate::policy::{Inherit, Policy};
+use crate::csnzi::threaded::{Counts, Share, Threaded};
+use crate::policy::Policy;
 use crate::port::Platform;
-use crate::primitive::{array, const_fn};
-use crate::turnstile::{Role, Turnstile};
+use crate::primitive::const_fn;
+use crate::turnstile::{Role, Roles, Turnstile};
 use core::fmt;
 use hold::Holder;
-use seats::Seat;
 
-/// The lock. With no leaves it is the Solaris lock, and with no readers a mutex.
+/// The lock. With no leaves it is the Solaris lock, and unless it `READS` a mutex. `ROOM` is that of
+/// [`Threaded`].
 #[repr(C)]
-pub(crate) struct Goll<P: Platform, const POLICY: u32, const LEAVES: usize> {
-    csnzi: Tree<P, LEAVES, Seat<P>>,
+pub(crate) struct Goll<
+    P: Platform,
+    const POLICY: u32,
+    const LEAVES: usize,
+    const ROOM: usize,
+    const READS: bool,
+> {
     turnstile: Turnstile<P>,
+    csnzi: Threaded<P, POLICY, LEAVES, ROOM>,
 }
 
-impl<P: Platform, const POLICY: u32, const LEAVES: usize> Goll<P, POLICY, LEAVES> {
+cfg_select! {
+    target_pointer_width = "64" => {
+        /// The reader-writer lock. Room for each leaf would make it too large.
+        pub(crate) type SharedGoll<P, const POLICY: u32, const LEAVES: usize> =
+            Goll<P, POLICY, LEAVES, 1, true>;
+    }
+    _ => {
+        /// The reader-writer lock. Without leaves it is no larger than a mutex.
+        pub(crate) type SharedGoll<P, const POLICY: u32, const LEAVES: usize> =
+            Goll<P, POLICY, LEAVES, LEAVES, true>;
+    }
+}
+
+impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize, const READS: bool>
+    Goll<P, POLICY, LEAVES, ROOM, READS>
+{
     pub(crate) const POLICY: Policy = Policy::from_bits(POLICY);
 
-    /// Whether every holder sits in a [`Seat`]. All readers then arrive at the root.
-    const SEATED: bool = matches!(Self::POLICY.inherit, Inherit::All) && LEAVES > 0;
-
-    const MARKS: Marks = if Self::POLICY.barrier {
-        Marks::Allowed
-    } else {
-        Marks::Never
-    };
+    /// Whether it has readers, and knows who they are.
+    const NAMES: bool = READS && Threaded::<P, POLICY, LEAVES, ROOM>::NAMES;
 
     const_fn! {
         pub(crate) fn new() -> Self {
             let _ = Self::POLICY;
-            Self {
-                csnzi: Tree::new(array![Leaf::new(Seat::new()); LEAVES], Root::OPEN),
-                turnstile: Turnstile::new(),
-            }
+            Self { turnstile: Turnstile::new(), csnzi: Threaded::new() }
         }
     }
 
     #[inline]
     pub(crate) fn is_locked(&self) -> bool {
-        let root = self.csnzi.root.peek();
-        // A closed root that looks empty is on its way to a waiter.
-        root.open_counts().is_none_or(Counts::has_upgradable) || self.csnzi.has_surplus(root)
+        // A contended lock that looks empty is on its way to a waiter.
+        let counts = self.csnzi.root.load().uncontended();
+        counts.is_none_or(|counts| self.csnzi.has_surplus(counts))
     }
 
     #[inline]
@@ -88,52 +100,25 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize> Goll<P, POLICY, LEAVES
             .finish()
     }
 
-    /// Whether the current holders leave room for `role`, whoever else may be waiting.
-    #[inline]
-    fn has_room(root: Root, role: Role) -> bool {
-        root.counts().is_some_and(|counts| Self::fits(counts, role))
-    }
-
-    #[inline]
-    fn fits(counts: Counts, role: Role) -> bool {
-        match role {
-            Role::Read => !counts.is_full(),
-            Role::Upgradable => !counts.is_full() && !counts.has_upgradable(),
-            Role::Upgrade => counts.is_drained(),
-            Role::Write => counts.is_drained() && !counts.has_upgradable(),
-        }
-    }
-
-    /// `root`, which has room, after `holder` has entered as `role`.
-    #[inline]
-    fn entered(root: Root, role: Role, holder: Holder<P>) -> Root {
-        match role {
-            Role::Read => root.plus(Root::ARRIVAL),
-            Role::Upgradable => root.plus(Root::UPGRADABLE),
-            Role::Upgrade | Role::Write => {
-                root.becoming(Self::held_by(holder))
-                    .plus(if root.is_contended() {
-                        Root::AWAITED
-                    } else {
-                        Root::OPEN
-                    })
-            }
-        }
-    }
-
-    /// The root while `holder` writes and nobody waits.
+    /// The kind of read that `role` asks for, if any.
     #[inline(always)]
-    fn held_by(holder: Holder<P>) -> Root {
-        Root::held_by(if Self::SEATED { 0 } else { holder.address() })
-    }
-
-    /// Whether entering as `role` records the thread somewhere new.
-    #[inline(always)]
-    fn records(role: Role) -> bool {
-        if Self::SEATED {
-            role != Role::Upgrade
+    fn share_of(role: Role) -> Option<Share> {
+        if !READS || role.is_in(Roles::EXCLUSIVE) {
+            None
+        } else if role.is_in(Roles::UPGRADABLE) {
+            Some(Share::Upgradable)
         } else {
-            role.is_exclusive()
+            Some(Share::Read)
+        }
+    }
+
+    /// Whether the counted readers leave room for `role`, whoever may be at the leaves or waiting.
+    #[inline]
+    fn has_room(&self, counts: Counts, role: Role) -> bool {
+        match Self::share_of(role) {
+            Some(share) => self.csnzi.has_room(counts, share),
+            None if READS && role == Role::Upgrade => counts.count() == 0,
+            None => !counts.has_surplus(),
         }
     }
 }

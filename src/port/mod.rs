@@ -9,6 +9,8 @@
 
 mod clock;
 mod priority;
+mod registry;
+mod slot;
 mod thread;
 
 pub use clock::{Clock, NoClock};
@@ -16,6 +18,12 @@ pub use priority::Priority;
 pub use thread::Thread;
 
 pub(crate) use clock::{deadline_after, require_clock};
+pub(crate) use registry::{GROUPS, Group, Reader};
+pub(crate) use slot::{Name, SLOTS, Slot, Tag};
+cfg_select! {
+    goll_sim => { pub use registry::Registry; }
+    _ => { pub(crate) use registry::Registry; }
+}
 pub(crate) use thread::{Lender, Loan};
 
 use core::{num::NonZeroUsize, ptr::NonNull};
@@ -100,8 +108,8 @@ pub(crate) fn locked<M: Metalock, T>(metalock: &M, body: impl FnOnce() -> T) -> 
 
 /// A kernel or operating system, as the locks see it.
 ///
-/// Three types make a working port. [`current`](Self::current) adds priority queueing and deadlock
-/// reports, and [`apply_priority`](Self::apply_priority) adds inheritance. Unless its doc says
+/// Three types make a working port. [`current`](Self::current) adds priority queueing, deadlock
+/// reports and reads that scale, and [`apply_priority`](Self::apply_priority) adds inheritance. Unless its doc says
 /// otherwise, a hook is called with no metalock held and may reschedule.
 ///
 /// # Safety
@@ -110,10 +118,10 @@ pub(crate) fn locked<M: Metalock, T>(metalock: &M, body: impl FnOnce() -> T) -> 
 ///   [`thread_id`](Self::thread_id) never the same number. A thread keeps its number while it lives.
 ///   It changes records only between calls on locks, and its last use of one happens before the next
 ///   thread's first.
-/// - An interrupt handler that uses a lock is given no thread's record, number or index, unless
+/// - An interrupt handler that uses a lock is given no thread's record or number, unless
 ///   [`in_interrupt`](Self::in_interrupt) reports it.
-/// - A [`thread_index`](Self::thread_index) passes to another thread only once the first can drop no
-///   more guards, and [`BARRIER`](Self::BARRIER) does what its doc says.
+/// - A record passes to another thread only once the first can drop no more guards.
+/// - [`BARRIER`](Self::BARRIER) does what its doc says.
 /// - `current`, [`in_interrupt`](Self::in_interrupt), [`cpu`](Self::cpu) and [`node`](Self::node) do
 ///   not unwind. They are on the fast paths, where nothing would catch it.
 /// - No hook, and no method of the three types, uses a lock of this platform, even to try it. A
@@ -133,7 +141,7 @@ pub unsafe trait Platform: Sized + 'static {
     const SPINS: u32 = 0;
 
     /// A memory barrier on every thread, if there is one. With it and
-    /// [`thread_index`](Self::thread_index), reads need no atomic read-modify-write.
+    /// [`current`](Self::current), reads need no atomic read-modify-write.
     ///
     /// When it returns, each other thread must have passed a full fence or a context switch at some
     /// point during the call, and it is a full fence for the caller. An interrupt to every other CPU
@@ -152,8 +160,8 @@ pub unsafe trait Platform: Sized + 'static {
         true
     }
 
-    /// A small number that the calling thread has to itself. A thread whose number is below a lock's
-    /// `LEAVES` owns that leaf. It is on the fast path of reading.
+    /// A small number that the calling thread has to itself. The locks do not ask for it: a
+    /// reader's leaf is in its [`current`](Self::current) record.
     #[inline]
     fn thread_index() -> Option<usize> {
         None
@@ -161,8 +169,8 @@ pub unsafe trait Platform: Sized + 'static {
 
     /// The calling thread's record, or `None` where there is none, as before the scheduler starts.
     ///
-    /// It is on the fast path of exclusive locking. A thread without a record has
-    /// [`Priority::ORDINARY`] and is never boosted.
+    /// It is on every fast path. A thread without a record has [`Priority::ORDINARY`], is never
+    /// boosted, and reads by counting itself in the lock.
     #[inline]
     fn current() -> Option<&'static Thread<Self>> {
         None
@@ -209,14 +217,14 @@ pub unsafe trait Platform: Sized + 'static {
     }
 
     /// The number of the caller's CPU, or any small number that tends to differ between threads
-    /// that run at once. It picks a reader's leaf, and may be stale.
+    /// that run at once. It picks a leaf of a [`Csnzi`](crate::csnzi::Csnzi), and may be stale.
     #[inline]
     fn cpu() -> usize {
         0
     }
 
-    /// How many CPUs the threads run on. It only sets the [default](crate::policy::Policy::DEFAULT)
-    /// patience.
+    /// How many CPUs the threads run on. It sets the [default](crate::policy::Policy::DEFAULT) patience,
+    /// and how long reads go on before they rely on the barrier.
     #[inline]
     fn cpus() -> usize {
         1
@@ -232,6 +240,12 @@ pub unsafe trait Platform: Sized + 'static {
     #[inline]
     fn yield_now() {
         crate::primitive::spin_loop();
+    }
+
+    /// The registry of the simulated machine that the caller runs on.
+    #[cfg(goll_sim)]
+    fn registry() -> &'static Registry {
+        Registry::global()
     }
 }
 

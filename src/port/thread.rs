@@ -6,23 +6,25 @@
 //!    holder of the record's `lock`.
 //! 2. A loan is linked into exactly the thread that its `to` names, and stays in place until it is
 //!    cancelled.
-//! 3. When `lock` is free, `effective` is the maximum of `base` and every linked loan, and `due` is
-//!    the same without the loans that the thread has made to itself.
+//! 3. When `lock` is free, `effective` is the maximum of `base`, every linked loan and what is lent to
+//!    each slot. `due` is the same without the loans that the thread has made to itself.
 //!
 //! The priorities are read without the lock. The fence that makes a blocking thread see a boost
 //! is described in `turnstile::presence`.
 
-use super::{Metalock, Platform, Priority, locked};
+use super::{Group, Metalock, Platform, Priority, Reader, Registry, Slot, locked};
 use crate::primitive::{AtomicU8, AtomicUsize, Cell, Ordering::Relaxed, const_fn};
 use core::{fmt, ptr, ptr::NonNull};
 
-/// The crate's record of one thread: its priorities, and what it waits for.
+/// The crate's record of one thread: its priorities, the locks that it reads, and what it waits for.
 ///
 /// A lock may name its owner long after that thread has forgotten its guard and exited, so records
 /// are `'static`: keep them in a pool, and reuse one when its thread has gone and it no longer
-/// [holds locks](Self::holds_locks).
-// Lock words keep four flags below the address.
-#[repr(align(16))]
+/// [holds locks](Self::holds_locks). Reuse it as it is, and never overwrite it: writers go on
+/// looking at every record that has read a lock.
+// Below its address, lock words keep three flags, and rosters the index of a slot.
+#[repr(align(8))]
+#[cfg_attr(any(target_has_atomic = "64", feature = "futex"), repr(align(16)))]
 pub struct Thread<P: Platform> {
     parker: P::Parker,
     lock: P::Metalock,
@@ -30,8 +32,9 @@ pub struct Thread<P: Platform> {
     due: AtomicU8,
     effective: AtomicU8,
     loans: Link<P>,
-    /// How many locks name this thread as a holder. Only the thread itself stores to it.
-    holds: AtomicUsize,
+    pub(crate) reader: Reader,
+    /// Its group in the registry. Only the thread itself uses it.
+    group: Cell<Group>,
     /// How hard the thread has had to back off lately, and until when that counts as lately; see
     /// `turnstile::patience`. Only the thread itself uses them.
     pub(crate) pressure: Cell<u8>,
@@ -61,7 +64,8 @@ impl<P: Platform> Thread<P> {
                 due: AtomicU8::new(base.level()),
                 effective: AtomicU8::new(base.level()),
                 loans: Cell::new(None),
-                holds: AtomicUsize::new(0),
+                reader: Reader::new::<P>(),
+                group: Cell::new(Group::NONE),
                 pressure: Cell::new(0),
                 pressed_until: Cell::new(None),
                 presence: AtomicUsize::new(0),
@@ -101,22 +105,44 @@ impl<P: Platform> Thread<P> {
         Priority::new(self.due.load(Relaxed))
     }
 
-    /// Whether some lock names this thread as a holder, perhaps through a forgotten guard.
+    /// Whether this thread is known to hold some lock, in any mode, perhaps through a forgotten guard.
     ///
     /// Reusing such a record is safe, but the new thread is then boosted and blamed for deadlocks
     /// in the old one's place. Ask from the thread itself or after it has exited.
     #[must_use]
     pub fn holds_locks(&self) -> bool {
         // Relaxed: the caller is ordered after the only thread that stores.
-        self.holds.load(Relaxed) != 0
+        self.reader.holds.load(Relaxed) != 0 || !self.reader.slots.iter().all(Slot::is_free)
+    }
+
+    /// The group of this thread, which is the caller's.
+    #[inline(always)]
+    pub(crate) fn group(&self) -> Group {
+        self.group.get()
+    }
+
+    #[inline(always)]
+    pub(crate) fn has_joined_registry(&self) -> bool {
+        self.group() != Group::NONE
+    }
+
+    /// Lets writers find the slots of this thread, which is the caller's.
+    #[inline(always)]
+    pub(crate) fn join_registry(&'static self) {
+        if !self.has_joined_registry() {
+            self.group.set(Registry::of::<P>().join(self));
+        }
     }
 
     /// Adds `change` to the number of locks that name this thread, which must be the caller's.
     #[inline(always)]
-    pub(crate) fn count_holds(&self, change: isize) {
+    pub(crate) fn count_holds(&self, change: i8) {
         // Relaxed: nobody else stores.
-        let holds = self.holds.load(Relaxed);
-        self.holds.store(holds.wrapping_add_signed(change), Relaxed);
+        let holds = &self.reader.holds;
+        holds.store(
+            holds.load(Relaxed).wrapping_add_signed(change.into()),
+            Relaxed,
+        );
     }
 
     /// Runs `change` under the record's lock, takes the base priority that it returns, if any, and
@@ -130,7 +156,8 @@ impl<P: Platform> Thread<P> {
     fn recompute(&self, new_base: Option<Priority>) -> bool {
         let polled = P::base_priority(self.parker);
         let base = new_base.or(polled).unwrap_or(self.base_priority());
-        let (mut due, mut effective) = (base, base);
+        let mut due = base.max(self.reader.lent());
+        let mut effective = due;
         let mut link = &self.loans;
         while let Some(loan) = follow(link) {
             effective = effective.max(loan.priority.get());
@@ -161,6 +188,10 @@ impl<P: Platform> Thread<P> {
     pub(crate) unsafe fn forget_lenders(&self, free: impl FnOnce(&P::Metalock)) {
         free(&self.lock);
         self.loans.set(None);
+        self.reader
+            .slots
+            .iter()
+            .for_each(|slot| slot.set_lent(Priority::ORDINARY));
     }
 }
 

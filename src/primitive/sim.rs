@@ -113,4 +113,4 @@ macro_rules! atomics {
     )*};
 }
 
-atomics!(AtomicU8(u8) AtomicU32(u32) AtomicUsize(usize));
+atomics!(AtomicU8(u8) AtomicU16(u16) AtomicU32(u32) AtomicUsize(usize));

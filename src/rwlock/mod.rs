@@ -94,17 +94,16 @@ pub fn try_upgrade<'a, T: ?Sized, P: Platform, const POLICY: u32, const LEAVES: 
     mut guard: RwLockReadGuard<'a, T, P, POLICY, LEAVES>,
 ) -> Result<RwLockWriteGuard<'a, T, P, POLICY, LEAVES>, RwLockReadGuard<'a, T, P, POLICY, LEAVES>> {
     let lock = lock_api::RwLockReadGuard::rwlock(&guard);
-    // SAFETY: nothing is unlocked through it.
+    // SAFETY: nothing is unlocked through it but the new read below.
     let goll = unsafe { &lock.raw().goll };
-    let Ok(direct) = goll.arrive_again() else {
+    // A guard does not give up its ticket, so trade it for one at the root.
+    let Some(ticket) = goll.arrive_to_upgrade() else {
         return Err(guard);
     };
-    if let Some(direct) = direct {
-        // SAFETY: it is a new read of this lock. The assignment departs from the old one.
-        guard = unsafe { lock.make_read_guard_unchecked(SharedState::new(direct)) };
-    }
-    // SAFETY: `guard` is our read, and is forgotten below.
-    let Some(write) = (unsafe { goll.upgrade_sole_reader() }) else {
+    // SAFETY: it is a new read of this lock. The assignment departs from the old one.
+    guard = unsafe { lock.make_read_guard_unchecked(SharedState::new(ticket)) };
+    // SAFETY: `ticket` is that of `guard`, which is forgotten below.
+    let Some(write) = (unsafe { goll.upgrade_sole_reader(ticket) }) else {
         return Err(guard);
     };
     core::mem::forget(guard);

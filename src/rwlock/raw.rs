@@ -3,12 +3,13 @@
 //! Unlocking always hands the lock to a queued thread if there is one, so the fair unlocks are the
 //! plain ones.
 
-use crate::engine::{Goll, guard_state};
+use crate::csnzi::threaded::{Share, Ticket};
+use crate::engine::{Hold, SharedGoll, guard_state};
 use crate::platform::{DEFAULT_LEAVES, DefaultPlatform};
 use crate::policy::{Inherit, Policy};
 use crate::port::Platform;
 use crate::primitive::{abort_on_unwind, const_fn, init};
-use crate::turnstile::{Limit, Refusal, Role};
+use crate::turnstile::{Limit, Refusal};
 use core::{fmt, time::Duration};
 
 /// The lock inside an [`RwLock`](super::RwLock), with no data.
@@ -18,7 +19,7 @@ use core::{fmt, time::Duration};
 /// ```compile_fail,E0080
 /// use goll::policy::{Inherit, Policy};
 /// const ALL: u32 = Policy::DEFAULT.inherit(Inherit::All).bits();
-/// // No leaves, so nowhere to record a reader.
+/// // A limit of no readers.
 /// let lock = goll::rwlock::RawRwLock::<goll::platform::Spin, ALL, 0>::new();
 /// ```
 pub struct RawRwLock<
@@ -26,20 +27,20 @@ pub struct RawRwLock<
     const POLICY: u32 = { Policy::DEFAULT.bits() },
     const LEAVES: usize = DEFAULT_LEAVES,
 > {
-    pub(super) goll: Goll<P, POLICY, LEAVES>,
+    pub(super) goll: SharedGoll<P, POLICY, LEAVES>,
 }
 
 guard_state! {
     /// What a read guard of a [`RawRwLock`] carries: the place where the reader arrived.
-    SharedState
+    SharedState(Ticket)
 }
 guard_state! {
     /// What a write guard of a [`RawRwLock`] carries.
-    ExclusiveState
+    ExclusiveState(Hold<P>)
 }
 guard_state! {
     /// What an upgradable guard of a [`RawRwLock`] carries.
-    UpgradableState
+    UpgradableState(Ticket)
 }
 
 impl<P: Platform, const POLICY: u32, const LEAVES: usize> RawRwLock<P, POLICY, LEAVES> {
@@ -53,7 +54,7 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize> RawRwLock<P, POLICY, L
                     "goll: under `Inherit::All`, LEAVES is the number of readers and cannot be 0"
                 );
             }
-            Self { goll: Goll::new() }
+            Self { goll: SharedGoll::new() }
         }
     }
 
@@ -73,13 +74,13 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize> RawRwLock<P, POLICY, L
         limit: &Limit<P::Instant>,
     ) -> Result<ExclusiveState<P>, UpgradableState<P>> {
         // SAFETY: the caller's promise.
-        match abort_on_unwind(|| unsafe { self.goll.upgrade(&state.hold, limit) }) {
+        match abort_on_unwind(|| unsafe { self.goll.upgrade(state.hold, limit) }) {
             Ok(hold) => Ok(ExclusiveState::new(hold)),
             Err(Refusal::Busy) => Err(state),
             Err(misuse) => {
                 // `lock_api` requires a call that consumes a guard to release it before unwinding.
                 // SAFETY: the caller's state holds that acquisition.
-                unsafe { self.goll.unlock_upgradable(state.hold) };
+                unsafe { self.goll.unlock_read(state.hold, Share::Upgradable) };
                 misuse.raise()
             }
         }
@@ -100,8 +101,8 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize> fmt::Debug
     }
 }
 
-// SAFETY: a write needs a drained root and closes it, and every hold is counted in the root, whose
-// changes acquire and release. Nothing points into a lock without waiters, so it may be moved or
+// SAFETY: a write needs a root without surplus and with no leaf occupied, and every other hold is counted
+// in the root. Changes of both acquire and release. Nothing points into a lock without waiters, so it may be moved or
 // dropped while locked. A refused call panics only after it has left no trace.
 unsafe impl<P: Platform, const POLICY: u32, const LEAVES: usize> lock_api::RawRwLock
     for RawRwLock<P, POLICY, LEAVES>
@@ -112,28 +113,28 @@ unsafe impl<P: Platform, const POLICY: u32, const LEAVES: usize> lock_api::RawRw
 
     #[inline]
     fn lock_shared(&self) -> SharedState<P> {
-        SharedState::new(self.goll.lock(Role::Read))
+        SharedState::new(self.goll.read(Share::Read))
     }
 
     #[inline]
     fn try_lock_shared(&self) -> Option<SharedState<P>> {
-        (self.goll.try_lock(Role::Read, || Limit::Try)).map(SharedState::new)
+        (self.goll.try_read(Share::Read, || Limit::Try)).map(SharedState::new)
     }
 
     #[inline]
     unsafe fn unlock_shared(&self, state: SharedState<P>) {
         // SAFETY: the caller's state holds that acquisition.
-        unsafe { self.goll.unlock_read(state.hold) };
+        unsafe { self.goll.unlock_read(state.hold, Share::Read) };
     }
 
     #[inline]
     fn lock_exclusive(&self) -> ExclusiveState<P> {
-        ExclusiveState::new(self.goll.lock(Role::Write))
+        ExclusiveState::new(self.goll.write())
     }
 
     #[inline]
     fn try_lock_exclusive(&self) -> Option<ExclusiveState<P>> {
-        (self.goll.try_lock(Role::Write, || Limit::Try)).map(ExclusiveState::new)
+        (self.goll.try_write(|| Limit::Try)).map(ExclusiveState::new)
     }
 
     #[inline]
@@ -160,7 +161,7 @@ unsafe impl<P: Platform, const POLICY: u32, const LEAVES: usize> lock_api::RawRw
     #[inline]
     unsafe fn unlock_shared_fair(&self, state: SharedState<P>) {
         // SAFETY: the caller's state holds that acquisition.
-        unsafe { self.goll.unlock_read(state.hold) };
+        unsafe { self.goll.unlock_read(state.hold, Share::Read) };
     }
 
     #[inline]
@@ -177,7 +178,7 @@ unsafe impl<P: Platform, const POLICY: u32, const LEAVES: usize> lock_api::RawRw
     #[inline]
     unsafe fn downgrade(&self, state: ExclusiveState<P>) -> SharedState<P> {
         // SAFETY: the caller's state holds that acquisition.
-        SharedState::new(unsafe { self.goll.downgrade(state.hold, Role::Read) })
+        SharedState::new(unsafe { self.goll.downgrade(state.hold, Share::Read) })
     }
 }
 
@@ -190,22 +191,22 @@ unsafe impl<P: Platform, const POLICY: u32, const LEAVES: usize> lock_api::RawRw
 
     #[inline]
     fn try_lock_shared_for(&self, timeout: Duration) -> Option<SharedState<P>> {
-        (self.goll.try_lock(Role::Read, || Limit::after(timeout))).map(SharedState::new)
+        (self.goll.try_read(Share::Read, || Limit::after(timeout))).map(SharedState::new)
     }
 
     #[inline]
     fn try_lock_shared_until(&self, deadline: P::Instant) -> Option<SharedState<P>> {
-        (self.goll.try_lock(Role::Read, || Limit::until(deadline))).map(SharedState::new)
+        (self.goll.try_read(Share::Read, || Limit::until(deadline))).map(SharedState::new)
     }
 
     #[inline]
     fn try_lock_exclusive_for(&self, timeout: Duration) -> Option<ExclusiveState<P>> {
-        (self.goll.try_lock(Role::Write, || Limit::after(timeout))).map(ExclusiveState::new)
+        (self.goll.try_write(|| Limit::after(timeout))).map(ExclusiveState::new)
     }
 
     #[inline]
     fn try_lock_exclusive_until(&self, deadline: P::Instant) -> Option<ExclusiveState<P>> {
-        (self.goll.try_lock(Role::Write, || Limit::until(deadline))).map(ExclusiveState::new)
+        (self.goll.try_write(|| Limit::until(deadline))).map(ExclusiveState::new)
     }
 }
 
@@ -218,18 +219,18 @@ unsafe impl<P: Platform, const POLICY: u32, const LEAVES: usize> lock_api::RawRw
 
     #[inline]
     fn lock_upgradable(&self) -> UpgradableState<P> {
-        UpgradableState::new(self.goll.lock(Role::Upgradable))
+        UpgradableState::new(self.goll.read(Share::Upgradable))
     }
 
     #[inline]
     fn try_lock_upgradable(&self) -> Option<UpgradableState<P>> {
-        (self.goll.try_lock(Role::Upgradable, || Limit::Try)).map(UpgradableState::new)
+        (self.goll.try_read(Share::Upgradable, || Limit::Try)).map(UpgradableState::new)
     }
 
     #[inline]
     unsafe fn unlock_upgradable(&self, state: UpgradableState<P>) {
         // SAFETY: the caller's state holds that acquisition.
-        unsafe { self.goll.unlock_upgradable(state.hold) };
+        unsafe { self.goll.unlock_read(state.hold, Share::Upgradable) };
     }
 
     #[inline]
@@ -256,7 +257,7 @@ unsafe impl<P: Platform, const POLICY: u32, const LEAVES: usize> lock_api::RawRw
     #[inline]
     unsafe fn unlock_upgradable_fair(&self, state: UpgradableState<P>) {
         // SAFETY: the caller's state holds that acquisition.
-        unsafe { self.goll.unlock_upgradable(state.hold) };
+        unsafe { self.goll.unlock_read(state.hold, Share::Upgradable) };
     }
 }
 
@@ -273,7 +274,7 @@ unsafe impl<P: Platform, const POLICY: u32, const LEAVES: usize> lock_api::RawRw
     #[inline]
     unsafe fn downgrade_to_upgradable(&self, state: ExclusiveState<P>) -> UpgradableState<P> {
         // SAFETY: the caller's state holds that acquisition.
-        UpgradableState::new(unsafe { self.goll.downgrade(state.hold, Role::Upgradable) })
+        UpgradableState::new(unsafe { self.goll.downgrade(state.hold, Share::Upgradable) })
     }
 }
 
@@ -285,7 +286,7 @@ unsafe impl<P: Platform, const POLICY: u32, const LEAVES: usize> lock_api::RawRw
     fn try_lock_upgradable_for(&self, timeout: Duration) -> Option<UpgradableState<P>> {
         (self
             .goll
-            .try_lock(Role::Upgradable, || Limit::after(timeout)))
+            .try_read(Share::Upgradable, || Limit::after(timeout)))
         .map(UpgradableState::new)
     }
 
@@ -293,7 +294,7 @@ unsafe impl<P: Platform, const POLICY: u32, const LEAVES: usize> lock_api::RawRw
     fn try_lock_upgradable_until(&self, deadline: P::Instant) -> Option<UpgradableState<P>> {
         (self
             .goll
-            .try_lock(Role::Upgradable, || Limit::until(deadline)))
+            .try_read(Share::Upgradable, || Limit::until(deadline)))
         .map(UpgradableState::new)
     }
 

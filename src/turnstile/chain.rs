@@ -4,11 +4,13 @@
 //! walk, under the one chain lock. The walk keeps its work list in the threads' records, so it needs
 //! constant stack. It takes one metalock at a time and never has to back off, so two walks cannot
 //! deadlock or livelock. Each visit works from the current state, so a late one does no harm.
+//!
+//! A change of priority goes on from an owner within the walk, and from readers in a [`sweep`] after it.
 
-use super::step::{Effect, step};
+use super::step::{Attention, Effect, step};
 use super::waiter::Stage;
-use super::{Resource, Role, Waiter, holders, presence};
-use crate::port::{Metalock, Platform, Priority, Thread, locked};
+use super::{Resource, Waiter, presence};
+use crate::port::{Metalock, Platform, Priority, Reader, Registry, Thread, locked};
 use crate::primitive::abort_on_unwind;
 use core::ptr;
 
@@ -26,20 +28,33 @@ type Depth = u8;
 struct Walk<P: Platform> {
     first: Option<&'static Thread<P>>,
     last: Option<&'static Thread<P>>,
+    /// What the readers that the walk has come to need, and the sweep that sees to it.
+    readers: (Attention, fn()),
 }
 
 impl<P: Platform> Walk<P> {
-    /// Runs `body` with an empty list, which it leaves empty, under the chain lock.
+    /// Runs `body` with an empty list, which it leaves empty, under the chain lock. Returns the sweep
+    /// that is then due, and why.
     #[inline(always)]
-    fn with<T>(body: impl FnOnce(&mut Self) -> T) -> T {
-        let (first, last) = (None, None);
-        locked(P::Metalock::chain(), || body(&mut Self { first, last }))
+    fn with(body: impl FnOnce(&mut Self)) -> (Attention, fn()) {
+        let mut walk = Self {
+            first: None,
+            last: None,
+            readers: (Attention::None, || {}),
+        };
+        locked(P::Metalock::chain(), || body(&mut walk));
+        walk.readers
     }
 
     /// Adds `thread` if it is blocked, within the limit and not on the list.
     #[inline(never)]
     fn push(&mut self, thread: &'static Thread<P>, depth: Depth) {
-        if usize::from(depth) > MAX_CHAIN || thread.walk_depth.get() != 0 || !thread.pin() {
+        // Another copy of the crate has a chain lock of its own, and so alone may pin its threads.
+        if usize::from(depth) > MAX_CHAIN
+            || thread.reader.is_foreign::<P>()
+            || thread.walk_depth.get() != 0
+            || !thread.pin()
+        {
             return;
         }
         thread.walk_depth.set(depth);
@@ -51,10 +66,18 @@ impl<P: Platform> Walk<P> {
     }
 
     #[inline(never)]
-    fn push_holders(&mut self, resource: &dyn Resource<P>, depth: Depth) {
-        for holder in holders(resource) {
-            holder.rouse();
-            self.push(holder, depth);
+    fn push_owner(&mut self, resource: &dyn Resource<P>, depth: Depth) {
+        if let Some(owner) = resource.owner() {
+            owner.rouse();
+            self.push(owner, depth);
+        }
+    }
+
+    /// Notes what a step on `resource` has left to do for its readers.
+    #[inline]
+    fn note(&mut self, resource: &dyn Resource<P>, effect: Effect) {
+        if effect.readers > self.readers.0 {
+            self.readers = (effect.readers, resource.sweeper());
         }
     }
 
@@ -66,20 +89,22 @@ impl<P: Platform> Walk<P> {
         Some((thread, thread.walk_depth.replace(0)))
     }
 
-    /// Moves each listed thread to its place in its queue, and goes on to the holders whose
+    /// Moves each listed thread to its place in its queue, and goes on to the owners whose
     /// priority that changes. It ends in a cycle too, because priorities there stop changing.
     #[inline(always)]
     fn propagate(&mut self) {
         while let Some((thread, depth)) = self.pop() {
+            thread.clear_overdue();
             // SAFETY: it is pinned until the end of this pass.
             if let Some(waiter) = unsafe { thread.pinned_waiter() } {
                 let resource = waiter.resource();
                 let effect = step(resource, move |line| waiter.reposition(line));
+                self.note(resource, effect);
                 if !ptr::addr_eq(waiter.resource(), resource) {
                     // A notification has moved it to its mutex.
                     self.push(thread, depth);
                 } else if effect.moved {
-                    self.push_holders(resource, depth + 1);
+                    self.push_owner(resource, depth + 1);
                 }
             }
             if thread.walk_depth.get() == 0 {
@@ -119,45 +144,49 @@ impl<P: Platform> Walk<P> {
             if !waiter.is_on(&turnstile.queue)
                 || !waiter.is_at(Stage::Queued)
                 || !waiter.waits_forever()
-                || !resource.waits_for_each_holder(&turnstile.queue, waiter)
             {
                 return false;
             }
-            // An upgrader does not wait for the hold that it is upgrading.
-            let mut excused = waiter.role() == Role::Upgrade;
-            for holder in holders(resource) {
-                if excused && waiter.is_for(holder) {
-                    excused = false;
-                } else if origin.is_for(holder) {
-                    return true;
-                } else {
-                    self.push(holder, depth);
-                }
-            }
-            false
+            let mut is_cycle = false;
+            let mut found = |holder| {
+                is_cycle |= origin.is_for(holder);
+                self.push(holder, depth);
+            };
+            resource.owner().map(&mut found);
+            resource.find_blocking_readers(&turnstile.queue, waiter, &mut found);
+            is_cycle
         })
     }
 }
 
-/// Walks from `thread` and from the holders of `resource`.
 #[inline(never)]
-fn walk_from<P: Platform>(thread: Option<&'static Thread<P>>, resource: Option<&dyn Resource<P>>) {
+fn walk_from<P: Platform>(thread: &'static Thread<P>) -> (Attention, fn()) {
     Walk::with(|walk| {
-        if let Some(thread) = thread {
-            walk.push(thread, 1);
-        }
-        if let Some(resource) = resource {
-            walk.push_holders(resource, 1);
-        }
+        walk.push(thread, 1);
         walk.propagate();
-    });
+    })
 }
 
-/// Carries on from a step on `resource`, if it changed the priority of a blocked holder.
-#[inline(always)]
-pub(super) fn follow_holders<P: Platform>(resource: &dyn Resource<P>, effect: Effect) {
-    if effect.moved && effect.blocked {
-        walk_from(None, Some(resource));
+/// Walks from each reader whose priority has moved while it was blocked, and wakes each boosted one
+/// that has been chosen.
+///
+/// It finds them in the registry, since their roster may be gone. A mark is cleared only by the walk
+/// that follows it, so a thread that is preempted in a sweep holds up no other.
+pub(crate) fn sweep<P: Platform>() {
+    let registry = Registry::of::<P>();
+    let mut group = 0;
+    while group < registry.groups_in_use() {
+        let threads = registry.group(group).filter_map(Reader::thread::<P>);
+        group += 1;
+        for thread in threads {
+            if thread.is_overdue() {
+                if walk_from(thread).0 != Attention::None {
+                    group = 0;
+                }
+            } else if thread.reader.is_lent_to() {
+                thread.rouse();
+            }
+        }
     }
 }
 
@@ -167,7 +196,7 @@ pub(super) fn follow_thread<P: Platform>(thread: &'static Thread<P>) {
     presence::fence_after_boost();
     thread.rouse();
     if thread.is_blocked() {
-        walk_from(Some(thread), None);
+        walk_from(thread).1();
     }
 }
 
@@ -177,20 +206,29 @@ pub(super) fn follow_thread<P: Platform>(thread: &'static Thread<P>) {
 /// It shares the frame that holds the waiter, which is the deepest that the locks need.
 #[inline(always)]
 pub(super) fn follow_waiter<P: Platform>(waiter: &Waiter<P>, refuse_deadlock: bool) -> bool {
-    Walk::with(|walk| {
-        let mut found = false;
-        loop {
-            // Priorities go first: a boost can let a reader past a writer, and so break the cycle.
-            walk.push_holders(waiter.resource(), 1);
-            walk.propagate();
-            if !refuse_deadlock || !walk.finds_cycle(waiter) {
-                return found;
+    let mut found = false;
+    loop {
+        let (attention, sweep) = Walk::with(|walk| {
+            loop {
+                // Priorities go first: a boost can let a reader past a writer, and so break the cycle.
+                walk.push_owner(waiter.resource(), 1);
+                walk.propagate();
+                if walk.readers.0 == Attention::Overdue
+                    || !refuse_deadlock
+                    || !walk.finds_cycle(waiter)
+                {
+                    return;
+                }
+                // Under the chain lock, so no other thread of the cycle is refused as well.
+                walk.note(waiter.resource(), waiter.give_up(true));
+                found = true;
             }
-            // Under the chain lock, so no other thread of the cycle is refused as well.
-            waiter.give_up(true);
-            found = true;
+        });
+        sweep();
+        if attention != Attention::Overdue {
+            return found;
         }
-    })
+    }
 }
 
 impl<P: Platform> Thread<P> {

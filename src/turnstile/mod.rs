@@ -3,7 +3,8 @@
 //! Each blocking primitive owns a [`Turnstile`] and implements [`Resource`]. Every slow path is
 //! then one *step* (`step.rs`): take the metalock, change something, let the resource admit
 //! whoever may now enter, bring the holders' boosts up to date, drop the metalock, and wake the
-//! chosen. `wait.rs` is the waiter's side, and `chain.rs` carries boosts from lock to lock.
+//! chosen. `wait.rs` is the waiter's side, `roster.rs` lists the readers that it waits for, and
+//! `chain.rs` carries boosts from lock to lock.
 //!
 //! # Lock order
 //!
@@ -16,8 +17,8 @@
 //!    holder of its metalock.
 //! 2. A waiter, and so the resource that its call borrows, stays in place until it is granted or
 //!    has withdrawn, and then for as long as a chain walk has it pinned.
-//! 3. While a queue is not empty, a recorded holder of its resource passes through the metalock
-//!    before its release returns.
+//! 3. While a queue is not empty, the owner of its resource and each reader on its roster pass through
+//!    the metalock before their release returns, and can be boosted until then.
 //! 4. Between steps, no waiter in the queue could be admitted, unless some thread is on its way to
 //!    make a step.
 //! 5. Between steps, the only waiter whose loan may be out is the first in the queue.
@@ -27,19 +28,22 @@ mod patience;
 mod presence;
 mod queue;
 mod requeue;
+mod roster;
 mod step;
 mod wait;
 mod waiter;
 
 pub use chain::MAX_CHAIN;
+pub(crate) use chain::sweep;
 pub(crate) use patience::{Attempt, be_patient};
 pub(crate) use queue::Queue;
 pub(crate) use requeue::{Woken, notify, wait_for_notice};
-pub(crate) use step::{Line, update};
+pub(crate) use roster::{Entry, Roster};
+pub(crate) use step::{Effect, Line, update};
 pub(crate) use wait::{Limit, Refusal, wait};
-pub(crate) use waiter::{Role, Waiter};
+pub(crate) use waiter::{Role, Roles, Waiter};
 
-use crate::port::{Loan, Metalock, Platform, Thread, locked};
+use crate::port::{Metalock, Platform, Thread, locked};
 use crate::primitive::{abort_on_unwind, const_fn};
 use core::{cell::UnsafeCell, ops::Deref};
 
@@ -107,7 +111,10 @@ pub(crate) trait Resource<P: Platform> {
     fn free_holders(&self) {}
 
     /// Runs in a thread that has joined the queue and is about to sleep, with no metalock held.
-    fn after_queueing(&self, _waiter: &Waiter<P>) {}
+    /// Returns the effect of any step that it makes.
+    fn after_queueing(&self, _waiter: &Waiter<P>) -> Effect {
+        Effect::NONE
+    }
 
     /// Runs in a thread that has been admitted from the queue, with no metalock held.
     fn after_grant(&self, _waiter: &Waiter<P>) {}
@@ -122,57 +129,34 @@ pub(crate) trait Resource<P: Platform> {
         None
     }
 
-    /// In how many places holders are recorded.
-    fn places(&self) -> usize {
-        0
-    }
-
-    /// The holder recorded in `place`, unless that is empty or its holder has no record.
-    fn holder(&self, _place: usize) -> Option<&'static Thread<P>> {
+    /// The exclusive holder, if it has a record. Without the metalock that may be out of date.
+    fn owner(&self) -> Option<&'static Thread<P>> {
         None
     }
 
-    /// Where to keep the boost of the holder in `place`. Without one, the first waiter lends from
-    /// its own frame, so a resource has at most one such place.
-    fn loan(&self, _place: usize) -> Option<&Loan<P>> {
-        None
+    /// Whether the owner inherits priority.
+    fn boosts_owner(&self) -> bool {
+        false
     }
 
-    /// How many of those places have holders that are boosted: all, or none.
-    fn boosted_places(&self) -> usize {
-        0
+    /// Brings the boosts of the readers on the roster up to date, and empties it if the queue is empty.
+    /// It ends a step that has changed the queue.
+    fn lend_to_readers(&self, _line: &Line<'_, P>) -> Effect {
+        Effect::NONE
     }
 
-    /// Whether `waiter` stays queued for as long as any one recorded holder keeps its hold. It
-    /// runs under the metalock.
-    fn waits_for_each_holder(&self, _queue: &Queue<P>, _waiter: &Waiter<P>) -> bool {
-        true
+    /// [`sweep`], from a resource that has a roster. Programs without one then do without its code.
+    fn sweeper(&self) -> fn() {
+        || {}
     }
-}
 
-/// The recorded holders of a resource. Without its metalock they may be out of date.
-struct Holders<'a, P: Platform> {
-    resource: &'a dyn Resource<P>,
-    places: usize,
-}
-
-#[inline(always)]
-fn holders<P: Platform>(resource: &dyn Resource<P>) -> Holders<'_, P> {
-    let places = resource.places();
-    Holders { resource, places }
-}
-
-impl<P: Platform> Iterator for Holders<'_, P> {
-    type Item = &'static Thread<P>;
-
-    // Adapters would each cost a frame when optimising for size.
-    #[inline(always)]
-    fn next(&mut self) -> Option<Self::Item> {
-        loop {
-            self.places = self.places.checked_sub(1)?;
-            if let Some(holder) = self.resource.holder(self.places) {
-                return Some(holder);
-            }
-        }
+    /// Shows `found` each reader that keeps `waiter` in `queue` for as long as it holds on. It runs under
+    /// the metalock.
+    fn find_blocking_readers(
+        &self,
+        _queue: &Queue<P>,
+        _waiter: &Waiter<P>,
+        _found: &mut dyn FnMut(&'static Thread<P>),
+    ) {
     }
 }

@@ -6,6 +6,7 @@
 //! | waiter's address | Blocked, or withdrawn and about to leave |
 //! | … with `CHOSEN` | An owner, which may not have been woken yet |
 //! | … with `PINNED` | A chain walk is reading the waiter, so it must not leave |
+//! | … with `OVERDUE` | Its priority has changed as a reader, and no walk has followed that yet |
 //!
 //! A blocking thread publishes its waiter and then reads its own priority and whether its holders
 //! are blocked. A booster stores a priority and then reads whether that thread is blocked. The two
@@ -21,6 +22,7 @@ use core::ptr;
 
 const CHOSEN: usize = 1;
 const PINNED: usize = 1 << 1;
+const OVERDUE: usize = 1 << 2;
 
 fn is_blocked(word: usize) -> bool {
     word != 0 && word & CHOSEN == 0
@@ -70,10 +72,37 @@ impl<P: Platform> Thread<P> {
     /// a sleeper would then help nobody.
     #[inline]
     pub(super) fn rouse(&self) {
-        // Relaxed: it was marked under the metalock through which we know it as a holder.
-        if self.presence.load(Relaxed) & CHOSEN != 0 {
+        if self.is_chosen() {
             self.parker().unpark();
         }
+    }
+
+    #[inline]
+    pub(super) fn is_chosen(&self) -> bool {
+        // Relaxed: it was marked under the metalock through which we know it as a holder.
+        self.presence.load(Relaxed) & CHOSEN != 0
+    }
+
+    /// If the thread is blocked, notes that a walk has to follow the change just made to its priority.
+    #[inline]
+    pub(super) fn mark_overdue(&self) {
+        fence_after_boost();
+        let marked = |word| is_blocked(word).then_some(word | OVERDUE);
+        // Release: partner of `clear_overdue`.
+        let _ = self.presence.fetch_update(Release, Relaxed, marked);
+    }
+
+    #[inline]
+    pub(super) fn is_overdue(&self) -> bool {
+        // Relaxed: whoever has to see the mark made it, or has held the same metalock since.
+        self.presence.load(Relaxed) & (CHOSEN | OVERDUE) == OVERDUE
+    }
+
+    /// Notes that the caller, which holds the chain lock, is about to follow the thread's priority.
+    #[inline]
+    pub(super) fn clear_overdue(&self) {
+        // Acquire: partner of `mark_overdue`.
+        self.presence.fetch_and(!OVERDUE, Acquire);
     }
 
     /// If the thread is blocked, keeps it from leaving until [`unpin`](Self::unpin) or until the
@@ -98,7 +127,7 @@ impl<P: Platform> Thread<P> {
     #[inline]
     pub(super) unsafe fn pinned_waiter(&self) -> Option<&Waiter<P>> {
         // Relaxed: it is the address that `pin` acquired, or zero.
-        let address = self.presence.load(Relaxed) & !(CHOSEN | PINNED);
+        let address = self.presence.load(Relaxed) & !(CHOSEN | PINNED | OVERDUE);
         // SAFETY: `publish` exposed the address, and `leave` does not return while we have it pinned.
         unsafe { ptr::with_exposed_provenance::<Waiter<P>>(address).as_ref() }
     }

@@ -9,7 +9,8 @@
 //! The queue is used only under its metalock, and its members stay in place (the turnstile's
 //! invariants 1 and 2).
 
-use super::waiter::{Link, Role, Waiter};
+use super::Roster;
+use super::waiter::{Link, Roles, Waiter};
 use crate::policy::{Arrival, Order};
 use crate::port::{Platform, Priority, Thread};
 use crate::primitive::{Cell, const_fn};
@@ -84,12 +85,18 @@ impl<P: Platform> Queue<P> {
         self.follow(&self.first_run)
     }
 
+    /// The roster, unless the queue is empty. During a step it is in the [`Line`](super::Line) instead.
+    #[inline]
+    pub(crate) fn roster(&self) -> Option<&Roster<P>> {
+        self.first().map(|first| &first.roster)
+    }
+
     /// The waiter that `order` prefers among those with any of `roles`.
     #[inline(never)]
-    pub(crate) fn best(&self, order: Order, roles: [Role; 2]) -> Option<&Waiter<P>> {
+    pub(crate) fn best(&self, order: Order, roles: Roles) -> Option<&Waiter<P>> {
         let mut best: Option<&Waiter<P>> = None;
         for head in self.runs() {
-            if (head.role() == roles[0] || head.role() == roles[1])
+            if head.role().is_in(roles)
                 && best.is_none_or(|best| order.prefers(head.place(), best.place()))
             {
                 best = Some(head);
@@ -99,7 +106,7 @@ impl<P: Platform> Queue<P> {
     }
 
     /// The highest priority among the waiters other than `holder`, which may be waiting to upgrade.
-    pub(super) fn priority_owed_to(&self, holder: &Thread<P>) -> Priority {
+    pub(crate) fn priority_owed_to(&self, holder: &Thread<P>) -> Priority {
         let mut others = self.runs();
         others
             .find(|head| !self.after(head).is_for(holder) || !head.is_for(holder))

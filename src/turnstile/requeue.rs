@@ -3,8 +3,8 @@
 //! A notified waiter moves to its mutex's queue without waking, so it lends its priority to the
 //! mutex's owner at once, and `notify_all` wakes one thread at a time.
 
-use super::step::{Line, keep_boost, step_then};
-use super::{Limit, Queue, Refusal, Resource, Role, Turnstile, Waiter, chain, holders, wait};
+use super::step::{Effect, Line, keep_boost, step_then};
+use super::{Limit, Queue, Refusal, Resource, Role, Roles, Turnstile, Waiter, chain, wait};
 use crate::policy::Policy;
 use crate::port::{Lender, Loan, Metalock, Platform, Priority, locked};
 use crate::primitive::{Cell, abort_on_unwind};
@@ -38,7 +38,7 @@ impl<P: Platform> Resource<P> for Notice<'_, P> {
         self.condvar.admit(line);
     }
 
-    fn after_queueing(&self, waiter: &Waiter<P>) {
+    fn after_queueing(&self, waiter: &Waiter<P>) -> Effect {
         // Without its boost the thread could be preempted while it still has the boosted place.
         let kept = Loan::<P>::new(Lender::Itself);
         // SAFETY: it is cancelled below, and `wait` aborts if this unwinds.
@@ -47,6 +47,7 @@ impl<P: Platform> Resource<P> for Notice<'_, P> {
         self.woken.set(Some(Woken::TimedOut));
         catch_up(waiter);
         kept.cancel();
+        Effect::NONE
     }
 
     fn after_grant(&self, waiter: &Waiter<P>) {
@@ -116,7 +117,7 @@ pub(crate) fn notify<P: Platform>(condvar: &dyn Resource<P>, policy: Policy, mos
         let line = Line::new(turnstile);
         // SAFETY: we hold no metalock, and `finish` unlocks it.
         let guard = unsafe { turnstile.metalock.lock() };
-        let best = || line.queue().best(policy.order, [Role::Write; 2]);
+        let best = || line.queue().best(policy.order, Roles::ALL);
         let finish = || {
             condvar.admit(&line);
             // SAFETY: each path below calls this once, with no later metalock held.
@@ -149,9 +150,9 @@ pub(crate) fn notify<P: Platform>(condvar: &dyn Resource<P>, policy: Policy, mos
                 count += 1;
             }
             mutex.admit(to);
-            owner = (holders(mutex).next()).filter(|_| to.queue().has_real_time_waiter());
+            owner = mutex.owner().filter(|_| to.queue().has_real_time_waiter());
         };
-        step_then(mutex, transfer, finish);
+        let _ = step_then(mutex, transfer, finish);
         if let Some(owner) = owner {
             chain::follow_thread(owner);
         }

@@ -1,9 +1,9 @@
 //! One visit to a turnstile: change, admit, boost, and then wake.
 
 use super::waiter::Stage;
-use super::{Queue, Resource, Turnstile, Waiter, chain, holders, presence};
-use crate::port::{self, Lender, Loan, Metalock, Parker, Platform};
-use crate::primitive::abort_on_unwind;
+use super::{Entry, Queue, Resource, Roster, Turnstile, Waiter, presence};
+use crate::port::{self, Lender, Loan, Metalock, Parker, Platform, Priority, Thread};
+use crate::primitive::{Cell, abort_on_unwind};
 use core::ptr::NonNull;
 
 /// How many threads a step wakes for each time it holds the metalock.
@@ -15,6 +15,10 @@ pub(crate) struct Line<'a, P: Platform> {
     /// The new owners that this step has yet to wake. The metalock guards it too, so a thread that
     /// wakes for another reason can take itself out rather than depend on the granter running.
     chosen: Queue<P>,
+    /// The resource's roster, which the step has taken from the first waiter and gives to the next.
+    pub(crate) roster: Roster<P>,
+    /// Whether the queue may have changed, or the roster grown. If not, the step need not visit readers.
+    is_stirred: Cell<bool>,
 }
 
 impl<'a, P: Platform> Line<'a, P> {
@@ -24,6 +28,8 @@ impl<'a, P: Platform> Line<'a, P> {
         Self {
             turnstile,
             chosen: Queue::new(),
+            roster: Roster::new(),
+            is_stirred: Cell::new(true),
         }
     }
 
@@ -43,41 +49,44 @@ impl<'a, P: Platform> Line<'a, P> {
             self.queue().remove(waiter);
             self.chosen.insert(waiter);
         }
+        self.is_stirred.set(true);
         waiter.set_stage(Stage::Chosen);
         if let Some(thread) = waiter.thread() {
             thread.mark_chosen();
         }
     }
 
-    /// Lends each holder the highest priority that waits for it, and takes back the loan of
-    /// `lender`, who was first when the step began, if it is no longer first.
-    #[inline(always)]
-    fn relend(&self, resource: &dyn Resource<P>, lender: Option<&Waiter<P>>) -> bool {
-        let mut moved = false;
-        let mut place = resource.boosted_places();
-        let inherits = place > 0;
-        while place > 0 {
-            place -= 1;
-            moved |= self.lend(resource, place);
-        }
-        // The new loan went in first, so the holder's priority never dips.
-        match lender {
-            Some(old) if inherits && !self.queue().starts_with(old) => old.loan.cancel() | moved,
-            _ => moved,
-        }
+    /// Puts a new reader on the roster. It is lent its priority at the end of the step.
+    #[inline]
+    pub(crate) fn add_reader(&self, reader: Entry<P>) {
+        self.roster.add(reader, Priority::ORDINARY);
+        self.is_stirred.set(true);
     }
 
+    /// Lends each holder the highest priority that waits for it, and takes back the loan of `lender`,
+    /// who was first when the step began, if it is no longer first.
     #[inline(never)]
-    fn lend(&self, resource: &dyn Resource<P>, place: usize) -> bool {
-        let first = self.queue().first().map(|first| &first.loan);
-        let Some(loan) = resource.loan(place).or(first) else {
-            return false;
-        };
-        let holder = resource.holder(place);
-        let owed = holder.map(|holder| self.queue().priority_owed_to(holder));
-        // SAFETY: a loan is out only while the queue has waiters, which keep the resource in place.
-        // `relend` cancels a waiter's own before it can leave.
-        unsafe { loan.lend(holder, owed.unwrap_or_default()) }
+    fn relend(&self, resource: &dyn Resource<P>, lender: Option<&Waiter<P>>) -> Effect {
+        let mut effect = Effect::NONE;
+        if self.is_stirred.get() {
+            effect = resource.lend_to_readers(self);
+        }
+        let owner = resource.owner();
+        if let Some(first) = self.queue().first() {
+            first.roster.succeed(&self.roster);
+            let heir = owner.filter(|_| resource.boosts_owner());
+            // SAFETY: a later step cancels it, below, before the waiter can leave.
+            effect.moved = unsafe { first.loan.lend(heir, first.priority.get()) };
+        }
+        // The new loan went in first, so the owner's priority never dips.
+        if let Some(old) = lender.filter(|old| !self.queue().starts_with(old)) {
+            effect.moved |= old.loan.cancel();
+        }
+        if effect.moved {
+            presence::fence_after_boost();
+        }
+        effect.blocked |= owner.is_some_and(Thread::is_blocked);
+        effect
     }
 
     /// Drops the metalock, runs `unlocked`, and wakes the chosen, most urgent first. After `unlocked`
@@ -122,23 +131,42 @@ impl<'a, P: Platform> Line<'a, P> {
 
 type Guard<P> = <<P as Platform>::Metalock as Metalock>::Guard;
 
-/// What a step did to the holders of a resource that still has waiters.
+/// What a step has left to do for the holders of a resource.
 #[derive(Clone, Copy)]
-pub(super) struct Effect {
-    /// The due priority of one has moved.
+#[must_use]
+pub(crate) struct Effect {
+    /// The due priority of the owner has moved.
     pub(super) moved: bool,
-    /// One is itself blocked.
+    /// The owner, or a reader on the roster, is itself blocked.
     pub(super) blocked: bool,
+    pub(super) readers: Attention,
+}
+
+/// Why a [`sweep`](super::sweep) is due.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Attention {
+    None,
+    /// A boosted reader may not have been woken yet.
+    Asleep,
+    /// The priority of a blocked reader has moved.
+    Overdue,
 }
 
 impl Effect {
-    #[inline(never)]
-    fn on<P: Platform>(resource: &dyn Resource<P>, moved: bool) -> Self {
-        if moved {
-            presence::fence_after_boost();
+    pub(crate) const NONE: Self = Self {
+        moved: false,
+        blocked: false,
+        readers: Attention::None,
+    };
+
+    /// The effect of this step and then `later`.
+    #[inline(always)]
+    pub(super) fn and(self, later: Self) -> Self {
+        Self {
+            moved: self.moved | later.moved,
+            blocked: self.blocked | later.blocked,
+            readers: self.readers.max(later.readers),
         }
-        let blocked = holders(resource).any(|holder| holder.is_blocked());
-        Self { moved, blocked }
     }
 }
 
@@ -167,9 +195,10 @@ pub(super) fn step_then<P: Platform>(
     let guard = unsafe { line.turnstile.metalock.lock() };
     // It may leave the queue, but it cannot return before `wake`.
     let lender = line.queue().first();
+    lender.inspect(|first| line.roster.succeed(&first.roster));
     change(&line);
     resource.admit(&line);
-    let effect = Effect::on(resource, line.relend(resource, lender));
+    let effect = line.relend(resource, lender);
     if line.queue().is_empty() {
         resource.free_holders();
     }
@@ -186,16 +215,16 @@ pub(super) fn step_then<P: Platform>(
 pub(crate) fn update<P: Platform>(resource: &dyn Resource<P>, change: impl FnOnce(&Line<'_, P>)) {
     abort_on_unwind(|| {
         let kept = Loan::<P>::new(Lender::Itself);
-        // Asked first, because a mutex may be freed as soon as the step has dropped its metalock.
-        let has_many_holders = resource.places() > 1;
         let effect = step(resource, |line| {
             // SAFETY: it is cancelled below, and nothing unwinds in between.
             unsafe { keep_boost(&kept) };
+            line.is_stirred.set(false);
             change(line);
         });
-        // With one place, whoever holds it after a release has just been chosen, and is not blocked.
-        if has_many_holders {
-            chain::follow_holders(resource, effect);
+        // A new owner has just been chosen, and is not blocked. A mutex, which may have been freed by
+        // now, has no readers.
+        if effect.readers == Attention::Overdue {
+            resource.sweeper()();
         }
         kept.cancel();
     });

@@ -1,9 +1,9 @@
 //! The waiter's side: queue, sleep, and wake as the owner or withdraw.
 
-use super::step::{Effect, step};
+use super::step::{Attention, Effect, step};
 use super::waiter::{Exit, Stage};
-use super::{Line, Resource, Role, Waiter, chain};
-use crate::port::{Clock, Parker, Platform, Priority, deadline_after, require_clock};
+use super::{Line, Queue, Resource, Role, Roster, Waiter, chain};
+use crate::port::{Clock, Parker, Platform, Priority, deadline_after, locked, require_clock};
 use crate::primitive::{abort_on_unwind, spin_loop};
 use core::time::Duration;
 
@@ -107,17 +107,21 @@ pub(crate) fn wait<P: Platform>(
         }
         let mut effect = waiter.enqueue(parker);
         let mut refusal = Refusal::Busy;
-        while let Some(parker) = parker {
+        if parker.is_some() && !waiter.is_at(Stage::Outside) {
+            waiter.rouse_owner();
+            effect = effect.and(resource.after_queueing(&waiter));
+        }
+        loop {
+            if effect.readers != Attention::None {
+                resource.sweeper()();
+            }
+            let Some(parker) = parker else {
+                break;
+            };
             if effect.blocked && chain::follow_waiter(&waiter, matches!(limit, Limit::Block)) {
                 refusal = Refusal::Deadlock;
             }
-            if waiter.is_at(Stage::Outside) {
-                break;
-            } else if !waiter.has_slept.replace(true) {
-                waiter.rouse_holders();
-                resource.after_queueing(&waiter);
-            }
-            if waiter.sleep(parker, limit) {
+            if waiter.is_at(Stage::Outside) || waiter.sleep(parker, limit) {
                 break;
             }
             effect = waiter.give_up(false);
@@ -159,10 +163,37 @@ impl<P: Platform> Waiter<P> {
     }
 
     #[inline]
-    fn rouse_holders(&self) {
+    fn rouse_owner(&self) {
         if self.due_priority() > Priority::ORDINARY && self.is_at(Stage::Queued) {
-            super::holders(self.resource()).for_each(|holder| holder.rouse());
+            self.resource().owner().inspect(|owner| owner.rouse());
         }
+    }
+
+    /// Runs `visit` under the metalock, unless the waiter, which is the caller's, has left the queue.
+    #[inline(always)]
+    pub(crate) fn while_queued<T>(
+        &self,
+        visit: impl FnOnce(&Queue<P>, &Roster<P>) -> T,
+    ) -> Option<T> {
+        let turnstile = self.resource().turnstile();
+        locked(&turnstile.metalock, || {
+            let roster = turnstile
+                .queue
+                .roster()
+                .filter(|_| self.is_at(Stage::Queued))?;
+            Some(visit(&turnstile.queue, roster))
+        })
+    }
+
+    /// Makes a step that ends a search for readers, which has put them all on the roster.
+    #[inline(always)]
+    pub(crate) fn complete_roster(&self) -> Effect {
+        step(self.resource(), |line| {
+            // Otherwise the queue may have been empty, and new readers may have come.
+            if self.is_at(Stage::Queued) {
+                line.roster.is_complete.set(true);
+            }
+        })
     }
 
     /// Returns `true` once the waiter is granted, or `false` when it has to make a step.

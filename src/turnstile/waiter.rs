@@ -1,6 +1,6 @@
 //! The node that a waiting thread keeps on its stack.
 
-use super::{Limit, Queue, Refusal, Resource};
+use super::{Limit, Queue, Refusal, Resource, Roster};
 use crate::policy::{Arrival, Place, Turn};
 use crate::port::{self, Lender, Loan, Platform, Priority, Thread};
 use crate::primitive::{
@@ -11,20 +11,47 @@ use core::{mem, ptr, ptr::NonNull};
 
 /// What a waiter wants.
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
+#[repr(u8)]
 pub(crate) enum Role {
-    Read,
+    Read = 1,
     /// To read, with the sole right to upgrade.
-    Upgradable,
+    Upgradable = 1 << 1,
+    /// To read a lock that it reads already. No writer can go first, so it waits for none.
+    ReadAgain = 1 << 2,
+    /// The same, with the sole right to upgrade.
+    UpgradableAgain = 1 << 3,
     /// To turn the upgradable read that it holds into a write.
-    Upgrade,
+    Upgrade = 1 << 4,
     /// To write. It is also the role of every waiter on a primitive without readers.
-    Write,
+    Write = 1 << 5,
 }
 
 impl Role {
-    #[inline]
-    pub(crate) fn is_exclusive(self) -> bool {
-        matches!(self, Self::Upgrade | Self::Write)
+    #[inline(always)]
+    pub(crate) const fn is_in(self, roles: Roles) -> bool {
+        self as u8 & roles.0 != 0
+    }
+}
+
+/// A set of roles.
+#[derive(Clone, Copy)]
+pub(crate) struct Roles(u8);
+
+impl Roles {
+    pub(crate) const ALL: Self = Self(u8::MAX);
+    pub(crate) const PLAIN: Self = Self(Role::Read as u8 | Role::ReadAgain as u8);
+    pub(crate) const UPGRADABLE: Self = Self(Role::Upgradable as u8 | Role::UpgradableAgain as u8);
+    pub(crate) const SHARED: Self = Self(Self::PLAIN.0 | Self::UPGRADABLE.0);
+    pub(crate) const AGAIN: Self = Self(Role::ReadAgain as u8 | Role::UpgradableAgain as u8);
+    pub(crate) const UPGRADE: Self = Self(Role::Upgrade as u8);
+    pub(crate) const EXCLUSIVE: Self = Self(Role::Upgrade as u8 | Role::Write as u8);
+    /// Those that hold up new readers.
+    pub(crate) const CLOSING: Self = Self(Self::EXCLUSIVE.0 | Self::PLAIN.0);
+
+    /// The roles that are in both.
+    #[inline(always)]
+    pub(crate) const fn among(self, other: Self) -> Self {
+        Self(self.0 & other.0)
     }
 }
 
@@ -66,8 +93,8 @@ pub(super) enum Stage {
 pub(super) type Link<P> = Cell<Option<NonNull<Waiter<P>>>>;
 
 /// A waiting thread. Its cells follow the turnstile's invariant 1.
-// `presence` keeps two flags below the address.
-#[repr(align(4))]
+// `presence` keeps three flags below the address.
+#[repr(align(8))]
 pub(crate) struct Waiter<P: Platform> {
     pub(super) previous: Link<P>,
     pub(super) next: Link<P>,
@@ -82,8 +109,8 @@ pub(crate) struct Waiter<P: Platform> {
     /// Set only once it is clear that the thread will sleep.
     pub(super) parker: Cell<Option<P::Parker>>,
     pub(super) loan: Loan<P>,
-    /// Only its own thread uses this.
-    pub(super) has_slept: Cell<bool>,
+    /// The resource's roster, while this is the first waiter and no step is under way.
+    pub(super) roster: Roster<P>,
     stage: AtomicU8,
     resource: NonNull<dyn Resource<P>>,
     /// Whether a notification has moved it to the resource's mutex. It is set under both metalocks,
@@ -108,7 +135,7 @@ impl<P: Platform> Waiter<P> {
             missed_turn: Cell::new(false),
             parker: Cell::new(None),
             loan: Loan::new(Lender::Waiters),
-            has_slept: Cell::new(false),
+            roster: Roster::new(),
             stage: AtomicU8::new(Stage::Outside as u8),
             // SAFETY: only the lifetime changes, and the node does not outlive it.
             resource: unsafe {

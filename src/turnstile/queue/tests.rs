@@ -4,7 +4,7 @@ use super::{Queue, same_run};
 use crate::platform::{SpinMetalock, SpinParker};
 use crate::policy::Order;
 use crate::port::{NoClock, Platform, Priority, Thread};
-use crate::turnstile::waiter::{Exit, Role, Waiter};
+use crate::turnstile::waiter::{Exit, Role, Roles, Waiter};
 use crate::turnstile::{Line, Resource, Turnstile};
 use core::{cell::Cell, cmp::Reverse, iter, ptr};
 use fastrand::Rng;
@@ -67,8 +67,14 @@ fn check_queries(queue: &Queue<Puppet>, model: &[&Node], holder: &Thread<Puppet>
     let others = model.iter().filter(|waiter| !waiter.is_for(holder));
     let owed = others.map(priority).max().unwrap_or_default();
     assert_eq!(queue.priority_owed_to(holder), owed);
-    for roles in ROLES.into_iter().flat_map(|a| ROLES.map(|b| [a, b])) {
-        let matching = || model.iter().copied().filter(|w| roles.contains(&w.role()));
+    for roles in [
+        Roles::ALL,
+        Roles::PLAIN,
+        Roles::SHARED,
+        Roles::UPGRADE,
+        Roles::EXCLUSIVE,
+    ] {
+        let matching = || model.iter().copied().filter(|w| w.role().is_in(roles));
         let most_urgent = matching().min_by_key(|waiter| Reverse(priority(waiter)));
         for (order, best) in [
             (Order::Fifo, matching().next()),

@@ -1,0 +1,398 @@
+//! The paper's `Arrive` and `Depart`.
+
+use super::{Counts, Mode, Share, Threaded};
+use crate::port::{self, Name, Platform, Registry, Slot, Tag, Thread};
+use crate::primitive::{
+    Ordering::{Acquire, Relaxed, SeqCst},
+    ROOMY, light_fence,
+};
+use core::ptr;
+
+/// Where a reader arrived. It is two scalars, so that guards stay in registers.
+#[derive(Clone, Copy)]
+pub(crate) struct Ticket {
+    /// The slot that names the reader. A leaf always has one.
+    slot: Option<&'static Slot>,
+    exit: Exit,
+}
+
+/// How a reader departs.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Exit {
+    Root,
+    FencedLeaf,
+    PlainLeaf,
+}
+
+impl Ticket {
+    /// The slot, if the reader is not counted at the root.
+    #[inline]
+    fn leaf(self) -> Option<&'static Slot> {
+        self.slot.filter(|_| self.exit != Exit::Root)
+    }
+
+    #[inline(always)]
+    fn at_leaf(slot: &'static Slot, mode: Mode) -> Self {
+        let exit = if mode >= Mode::HalfFenced {
+            Exit::PlainLeaf
+        } else {
+            Exit::FencedLeaf
+        };
+        Self {
+            slot: Some(slot),
+            exit,
+        }
+    }
+}
+
+/// A departure, or an arrival taken back, that waiters must hear of in a step (invariant 4).
+#[derive(Clone, Copy)]
+#[must_use]
+pub(crate) struct Departed {
+    /// The slot that has become free, which may be on their roster.
+    pub(crate) freed: Option<&'static Slot>,
+}
+
+/// The slot that a thread has picked for a counted read.
+#[derive(Clone, Copy)]
+pub(crate) enum Claim {
+    /// It has none to spare, and will not be named.
+    Nothing,
+    Free(&'static Slot),
+    /// It names the lock already.
+    Shared(&'static Slot),
+}
+
+impl Claim {
+    /// The ticket of a thread that has been counted as `share`, and named if its slot was free.
+    #[inline(always)]
+    pub(crate) fn into_ticket(self, share: Share) -> Ticket {
+        let slot = match self {
+            Self::Nothing => None,
+            Self::Free(slot) => Some(slot),
+            Self::Shared(slot) => {
+                slot.share();
+                Some(slot)
+            }
+        };
+        if let (Some(slot), Share::Upgradable) = (slot, share) {
+            slot.toggle_upgradable();
+        }
+        Ticket {
+            slot,
+            exit: Exit::Root,
+        }
+    }
+
+    #[inline(always)]
+    pub(crate) fn free_slot(self) -> Option<&'static Slot> {
+        match self {
+            Self::Free(slot) => Some(slot),
+            Self::Nothing | Self::Shared(_) => None,
+        }
+    }
+}
+
+/// What a reader does if a writer is looking at the leaves.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum DuringTrial {
+    /// It fails, and so gives the writer a chance.
+    Defer,
+    /// It arrives at the root, and so makes the writer fail.
+    Arrive,
+}
+
+impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize>
+    Threaded<P, POLICY, LEAVES, ROOM>
+{
+    /// The caller's record, if the lock names its readers. It has joined its registry.
+    #[inline(always)]
+    pub(crate) fn reader(&self) -> Option<&'static Thread<P>> {
+        let me = Self::NAMES.then(port::current::<P>)??;
+        me.join_registry();
+        Some(me)
+    }
+
+    /// One short try at arriving with no fence, for inlining.
+    #[inline(always)]
+    pub(crate) fn arrive_plain(&self, step: impl FnOnce(Departed)) -> Option<Ticket> {
+        let identity = self.identity().filter(|_| Self::HAS_BARRIER)?;
+        let me = self.root.peek().is_plain().then(port::current::<P>)??;
+        let (slot, (hints, hint)) = (&me.reader.slots[0], self.hint(me.group()));
+        // Acquire: partner of `pick_leaf`, which sets a hint once it has seen `home` and `number`.
+        let is_ready = hints.load(Acquire) & hint != 0
+            && me.has_joined_registry()
+            && identity.home.load(Relaxed) == ptr::from_ref(Registry::of::<P>()).addr()
+            && slot.is_free();
+        if !is_ready {
+            return None;
+        }
+        self.occupy_plain(slot, Name::leaf(identity.number.load(Relaxed)), step)
+    }
+
+    #[inline(always)]
+    fn occupy_plain(
+        &self,
+        slot: &'static Slot,
+        name: Name,
+        step: impl FnOnce(Departed),
+    ) -> Option<Ticket> {
+        slot.set(name);
+        // Partner of the barrier in `order_leaves`.
+        light_fence();
+        if self.root.load().is_plain() {
+            return Some(Ticket::at_leaf(slot, Mode::Plain));
+        }
+        self.take_back(slot, step);
+        None
+    }
+
+    /// The paper's `Arrive`. It fails if the root is held, contended or full.
+    #[inline(always)]
+    pub(crate) fn arrive(
+        &self,
+        share: Share,
+        during_trial: DuringTrial,
+        step: impl Fn(Departed),
+    ) -> Option<Ticket> {
+        let me = self.reader();
+        loop {
+            let root = self.root.peek();
+            let counts = root.uncontended()?;
+            if Self::HAS_LEAVES && share == Share::Read {
+                let mode = root.leaf_mode();
+                if mode != Mode::Counted
+                    && let Some(me) = me
+                    && let Some((slot, name)) = self.pick_leaf(me)
+                {
+                    self.note_read(me);
+                    match self.occupy(slot, name, mode, &step) {
+                        None => continue,
+                        ticket => return ticket,
+                    }
+                } else if root.is_on_trial() && during_trial == DuringTrial::Defer {
+                    return None;
+                }
+            }
+            if !self.has_room(counts, share) {
+                return None;
+            }
+            let claim = self.claim(me, counts.tag());
+            let counted = self.named(counts, share, me.zip(claim.free_slot()));
+            if self.root.replace(root, counted.root()) {
+                me.inspect(|me| self.note_read(me));
+                return Some(claim.into_ticket(share));
+            } else if let Some(slot) = claim.free_slot() {
+                self.take_back(slot, &step);
+            }
+        }
+    }
+
+    /// `counts` with one more reader. If that has a slot, it is named there first, with the tag of the
+    /// other readers or else with a fresh one.
+    #[inline(always)]
+    pub(crate) fn named(
+        &self,
+        counts: Counts,
+        share: Share,
+        reader: Option<(&Thread<P>, &Slot)>,
+    ) -> Counts {
+        let mut tag = counts.tag().filter(|_| Self::NAMES);
+        if let Some((thread, slot)) = reader {
+            let tag = tag.get_or_insert_with(|| Self::draw_tag(thread));
+            slot.set_tagged(self.counted_name(), *tag);
+        }
+        counts.with_arrival(share, tag)
+    }
+
+    /// Picks the slot of `me`, the caller, for a counted read beside readers that have `tag`.
+    #[inline(always)]
+    pub(crate) fn claim(&self, me: Option<&'static Thread<P>>, tag: Option<Tag>) -> Claim {
+        match me.map(|me| &me.reader.slots) {
+            None => Claim::Nothing,
+            Some([first, ..]) if ROOMY && first.is_free() => Claim::Free(first),
+            Some(slots) => self.search(slots, tag),
+        }
+    }
+
+    #[inline(never)]
+    fn search(&self, slots: &'static [Slot], tag: Option<Tag>) -> Claim {
+        let mut claim = Claim::Nothing;
+        for slot in slots.iter().rev() {
+            if slot.is_free() {
+                claim = Claim::Free(slot);
+            } else if self.names_counted(slot, tag) && slot.can_share() {
+                return Claim::Shared(slot);
+            }
+        }
+        claim
+    }
+
+    /// Whether `slot`, which is the caller's, names one of the counted readers, who have `tag`.
+    #[inline]
+    fn names_counted(&self, slot: &Slot, tag: Option<Tag>) -> bool {
+        let has_address = slot.name() == self.counted_name();
+        if has_address && !slot.has_tag(tag) {
+            // It is left from another lock. Tags are short, so a later one might match it by chance.
+            slot.set(Name::LOST);
+            return false;
+        }
+        has_address
+    }
+
+    /// Whether `me`, the caller, is known to read the lock.
+    #[inline]
+    pub(crate) fn is_read_by(&self, me: &Thread<P>) -> bool {
+        let (tag, leaf) = (self.tag(), self.own_leaf_name());
+        (me.reader.slots.iter())
+            .any(|slot| self.names_counted(slot, tag) || Some(slot.name()) == leaf)
+    }
+
+    /// Adds a read to a leaf that `me`, the caller, occupies. That needs no leave from the root.
+    #[inline]
+    pub(crate) fn arrive_again(&self, me: &'static Thread<P>) -> Option<Ticket> {
+        let slot = Self::shareable(me, self.own_leaf_name()?)?;
+        slot.share();
+        Some(Ticket::at_leaf(slot, Mode::Fenced))
+    }
+
+    #[inline]
+    fn shareable(me: &'static Thread<P>, name: Name) -> Option<&'static Slot> {
+        (me.reader.slots.iter()).find(|slot| slot.name() == name && slot.can_share())
+    }
+
+    /// The paper's `GetLeafForThread`: a slot that is free or a leaf already, and the name for it.
+    #[inline(always)]
+    fn pick_leaf(&self, me: &'static Thread<P>) -> Option<(&'static Slot, Name)> {
+        let name = self.own_leaf_name()?;
+        let (hints, hint) = self.hint(me.group());
+        if hints.load(Acquire) & hint == 0 {
+            hints.fetch_or(hint, SeqCst);
+        }
+        let slot = match &me.reader.slots {
+            [first, ..] if ROOMY && first.is_free() => first,
+            slots => {
+                Self::shareable(me, name).or_else(|| slots.iter().find(|slot| slot.is_free()))?
+            }
+        };
+        Some((slot, name))
+    }
+
+    /// The paper's `TreeArrive`, for a caller that has just seen the root in `mode`.
+    #[inline(always)]
+    fn occupy(
+        &self,
+        slot: &'static Slot,
+        name: Name,
+        mode: Mode,
+        step: impl FnOnce(Departed),
+    ) -> Option<Ticket> {
+        if !slot.is_free() {
+            slot.share();
+            return Some(Ticket::at_leaf(slot, mode));
+        } else if Self::HAS_BARRIER && mode == Mode::Plain {
+            return self.occupy_plain(slot, name, step);
+        }
+        // Partner of the fence in `order_leaves`.
+        slot.set_fenced(name);
+        match self.root.load_in_order().leaf_mode() {
+            Mode::Counted => {
+                self.take_back(slot, step);
+                None
+            }
+            mode => Some(Ticket::at_leaf(slot, mode)),
+        }
+    }
+
+    /// Frees `slot`, whose arrival has failed.
+    #[cold]
+    #[inline(never)]
+    pub(crate) fn take_back(&self, slot: &'static Slot, step: impl FnOnce(Departed)) {
+        self.free(slot).map(step);
+    }
+
+    /// Frees `slot`, which a waiter may be about to find.
+    #[inline]
+    fn free(&self, slot: &'static Slot) -> Option<Departed> {
+        // Partner of the fence that comes before a waiter's search.
+        slot.free_fenced();
+        let awaited = self.root.load_in_order().is_contended();
+        awaited.then_some(Departed { freed: Some(slot) })
+    }
+
+    /// The paper's `Depart`, if it needs no fence, for inlining. Returns whether it did.
+    #[inline(always)]
+    pub(crate) fn depart_plain(&self, ticket: Ticket, step: impl FnOnce(Departed)) -> bool {
+        if !Self::HAS_BARRIER || ticket.exit != Exit::PlainLeaf {
+            return false;
+        }
+        // SAFETY: only `Ticket::at_leaf` gives that exit, and it gives a slot too.
+        let slot = unsafe { ticket.slot.unwrap_unchecked() };
+        if !slot.is_single() {
+            return false;
+        }
+        slot.free();
+        // Partner of the barrier in `watch_leaves`: we see the waiter, or it sees the free slot.
+        light_fence();
+        if self.root.peek().is_contended() {
+            step(Departed { freed: Some(slot) });
+        }
+        true
+    }
+
+    /// The paper's `Depart`.
+    #[inline(always)]
+    pub(crate) fn depart(&self, ticket: Ticket, share: Share) -> Option<Departed> {
+        if Self::HAS_LEAVES
+            && let Some(slot) = ticket.leaf()
+        {
+            return if slot.unshare() {
+                None
+            } else {
+                self.free(slot)
+            };
+        }
+        let left = self.root.subtract(share);
+        let awaited = left
+            .root()
+            .is_contended()
+            .then_some(Departed { freed: None });
+        let Some(slot) = Self::release_share(ticket, share) else {
+            return awaited;
+        };
+        // The tag has died with the count, so no waiter will look for this slot, unless a new tag is
+        // the same by chance. The roster survives that, but where tags are short it is too likely.
+        if usize::BITS >= 64 && awaited.is_none() && !left.has_surplus() {
+            slot.free();
+            return None;
+        }
+        self.free(slot)
+    }
+
+    /// Frees the slot of a reader whose `share` has become a write, unless other guards remain.
+    #[inline]
+    pub(crate) fn unname(&self, ticket: Ticket, share: Share) -> Option<Departed> {
+        match Self::release_share(ticket, share) {
+            Some(slot) => self.free(slot),
+            None => (self.root.peek().is_contended()).then_some(Departed { freed: None }),
+        }
+    }
+
+    /// Takes one guard off the slot of `ticket`. Returns the slot if that was its last.
+    #[inline(always)]
+    fn release_share(ticket: Ticket, share: Share) -> Option<&'static Slot> {
+        let slot = ticket.slot.filter(|_| Self::NAMES)?;
+        if share == Share::Upgradable {
+            slot.toggle_upgradable();
+        }
+        (!slot.unshare()).then_some(slot)
+    }
+
+    /// Turns the upgradable read of `ticket` into a plain one.
+    #[inline]
+    pub(crate) fn demote(&self, ticket: Ticket) -> Option<Departed> {
+        ticket.slot.inspect(|slot| slot.toggle_upgradable());
+        let awaited = self.root.demote_upgradable().is_contended();
+        awaited.then_some(Departed { freed: None })
+    }
+}

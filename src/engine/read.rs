@@ -1,0 +1,165 @@
+//! The paper's `ReaderLock` and `ReaderUnlock`, for both kinds of read.
+
+use super::Goll;
+use super::enter::Outside;
+use crate::csnzi::threaded::{Departed, DuringTrial, Share, Ticket};
+use crate::port::{Name, Platform};
+use crate::turnstile::{self, Limit, Refusal, Role};
+use core::hint::cold_path;
+
+impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize, const READS: bool>
+    Goll<P, POLICY, LEAVES, ROOM, READS>
+{
+    /// Reads, or panics with the reason why it never could.
+    #[inline(always)]
+    pub(crate) fn read(&self, share: Share) -> Ticket {
+        self.arrive_fast(share).unwrap_or_else(|| {
+            self.acquire_shared(share, &Limit::Block)
+                .unwrap_or_else(|refusal| refusal.raise())
+        })
+    }
+
+    /// Reads within `limit`, which is worked out only if the lock is busy.
+    #[inline(always)]
+    pub(crate) fn try_read(
+        &self,
+        share: Share,
+        limit: impl FnOnce() -> Limit<P::Instant>,
+    ) -> Option<Ticket> {
+        self.arrive_fast(share)
+            .or_else(|| Refusal::or_busy(self.acquire_shared(share, &limit())))
+    }
+
+    #[inline(always)]
+    fn arrive_fast(&self, share: Share) -> Option<Ticket> {
+        if share == Share::Read
+            && let Some(ticket) = self.csnzi.arrive_plain(|left| self.hand_over(left))
+        {
+            return Some(ticket);
+        }
+        // Beside an atomic instruction a jump is free, so the path without one gets the straight line.
+        cold_path();
+        self.arrive(share, DuringTrial::Defer)
+    }
+
+    #[inline(never)]
+    fn arrive(&self, share: Share, during_trial: DuringTrial) -> Option<Ticket> {
+        self.csnzi
+            .arrive(share, during_trial, |left| self.hand_over(left))
+    }
+
+    /// Every other way in: beside the caller's own read, by trying again, or through the queue.
+    #[cold]
+    #[inline(never)]
+    fn acquire_shared(&self, share: Share, limit: &Limit<P::Instant>) -> Result<Ticket, Refusal> {
+        let me = self.csnzi.reader();
+        // A waiting writer waits for a thread that reads already. A try call need not pass it.
+        let rereader = me.filter(|me| !matches!(limit, Limit::Try) && self.csnzi.is_read_by(me));
+        let role = match (share, rereader) {
+            (Share::Read, None) => Role::Read,
+            (Share::Read, Some(me)) => match self.csnzi.arrive_again(me) {
+                Some(ticket) => return Ok(ticket),
+                None => Role::ReadAgain,
+            },
+            (Share::Upgradable, None) => Role::Upgradable,
+            (Share::Upgradable, Some(_)) => Role::UpgradableAgain,
+        };
+        let mut ticket = None;
+        let outside = self.enter_outside(role, limit, &mut |_| {
+            ticket = self.arrive(share, DuringTrial::Arrive);
+            ticket.is_some()
+        });
+        let limit = match (ticket, outside) {
+            (Some(ticket), _) => return Ok(ticket),
+            (None, Outside::Refused(refusal)) => return Err(refusal),
+            (None, Outside::Overtake) => const { &Limit::Try },
+            (None, _) => limit,
+        };
+        // Whoever admits us arrives at the root on our behalf, and names us in the reserved slot.
+        let claim = self.csnzi.claim(me, self.csnzi.tag());
+        claim.free_slot().inspect(|slot| slot.set(Name::RESERVED));
+        match turnstile::wait(self, role, limit) {
+            Ok(()) => Ok(claim.into_ticket(share)),
+            Err(refusal) => {
+                claim.free_slot().inspect(|slot| slot.free());
+                Err(refusal)
+            }
+        }
+    }
+
+    /// Arrives at the root, past any waiter and any limit, for a caller that reads already. It fails
+    /// if that read is clearly not the only one. This is the trade of Section 3.2.1.
+    pub(crate) fn arrive_to_upgrade(&self) -> Option<Ticket> {
+        let me = self.csnzi.reader();
+        loop {
+            let root = self.csnzi.root.peek();
+            let counts = root
+                .counts()
+                .filter(|counts| counts.has_one_read_at_most())?;
+            let claim = self.csnzi.claim(me, counts.tag());
+            let entry = me.zip(claim.free_slot());
+            let new = self.csnzi.named(counts, Share::Read, entry).root();
+            let mut arrived = false;
+            if root.is_contended() {
+                turnstile::update(self, |line| {
+                    arrived = self.csnzi.root.replace(root, new);
+                    if let Some(entry) = entry.filter(|_| arrived) {
+                        line.add_reader(entry);
+                    }
+                });
+            } else {
+                arrived = self.csnzi.root.replace(root, new);
+            }
+            if arrived {
+                return Some(claim.into_ticket(Share::Read));
+            } else if let Some(slot) = claim.free_slot() {
+                self.csnzi.take_back(slot, |left| self.hand_over(left));
+            }
+        }
+    }
+
+    /// Ends a read.
+    ///
+    /// # Safety
+    ///
+    /// `ticket` is the caller's read of this lock, of the kind `share`.
+    #[inline(always)]
+    pub(crate) unsafe fn unlock_read(&self, ticket: Ticket, share: Share) {
+        if share != Share::Read || !self.csnzi.depart_plain(ticket, |left| self.hand_over(left)) {
+            cold_path();
+            self.depart(ticket, share);
+        }
+    }
+
+    #[inline(never)]
+    fn depart(&self, ticket: Ticket, share: Share) {
+        if let Some(left) = self.csnzi.depart(ticket, share) {
+            self.hand_over(left);
+        }
+    }
+
+    /// Turns an upgradable read into a plain one, with the same ticket.
+    ///
+    /// # Safety
+    ///
+    /// `ticket` is the caller's upgradable read of this lock.
+    #[inline]
+    pub(crate) unsafe fn downgrade_upgradable(&self, ticket: Ticket) -> Ticket {
+        if let Some(left) = self.csnzi.demote(ticket) {
+            self.hand_over(left);
+        }
+        ticket
+    }
+
+    /// Takes a reader that has left off the roster, and lets in whoever may enter. Unlike the paper's,
+    /// it may find that every waiter has timed out.
+    #[cold]
+    #[inline(never)]
+    pub(super) fn hand_over(&self, left: Departed) {
+        turnstile::update(self, |line| {
+            if let Some(slot) = left.freed.filter(|_| Self::NAMES) {
+                line.roster.remove(slot);
+            }
+        });
+    }
+}

@@ -1,0 +1,88 @@
+//! How waiters come to know the readers that they wait for, and which of those hold them up.
+
+use super::Goll;
+use crate::policy::{Inherit, Turn};
+use crate::port::{Platform, Priority, Reader, Thread};
+use crate::turnstile::{Effect, Entry, Queue, Role, Roles, Waiter};
+
+impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize, const READS: bool>
+    Goll<P, POLICY, LEAVES, ROOM, READS>
+{
+    /// Puts every reader on the roster, unless that has been done. `waiter` is the caller's.
+    ///
+    /// Each waiter that finds the roster incomplete searches for itself, so none depends on another
+    /// that may be preempted. The metalock is held only to add a reader that has been found.
+    #[inline(never)]
+    pub(super) fn enrol_readers(&self, waiter: &Waiter<P>) -> Effect {
+        if self.is_locked_exclusive()
+            || waiter.while_queued(|_, roster| roster.is_complete.get()) != Some(false)
+        {
+            return Effect::NONE;
+        }
+        self.csnzi.find_counted(|reader, slot| {
+            if let Some(thread) = reader.thread() {
+                Self::enrol(waiter, (thread, slot), &|| self.csnzi.is_counted(slot));
+            }
+        });
+        let enrol_leaf = |reader: &'static Reader, slot| {
+            // SAFETY: in its registry only this lock has had its number, so the thread is of `P`.
+            let thread = unsafe { reader.thread_unchecked() };
+            Self::enrol(waiter, (thread, slot), &|| self.csnzi.is_leaf(slot))
+        };
+        // A leaf is refused only while it is left on another lock's roster.
+        while !self.csnzi.watch_leaves(enrol_leaf) {
+            P::yield_now();
+        }
+        waiter.complete_roster()
+    }
+
+    /// Adds `reader` if it `still_reads`. Returns `false` if it does and cannot be added.
+    #[inline(always)]
+    fn enrol(waiter: &Waiter<P>, reader: Entry<P>, still_reads: &impl Fn() -> bool) -> bool {
+        let added = waiter.while_queued(|queue, roster| {
+            !still_reads() || roster.add(reader, Self::owed_to(queue, reader.0))
+        });
+        added != Some(false)
+    }
+
+    /// The priority that `reader` inherits from `queue`.
+    #[inline]
+    pub(super) fn owed_to(queue: &Queue<P>, reader: &Thread<P>) -> Priority {
+        if Self::POLICY.inherit == Inherit::None {
+            Priority::ORDINARY
+        } else {
+            queue.priority_owed_to(reader)
+        }
+    }
+
+    /// Shows `found` each reader that keeps `waiter` in `queue` for as long as it holds on.
+    #[inline]
+    pub(super) fn blocking_readers(
+        queue: &Queue<P>,
+        waiter: &Waiter<P>,
+        found: &mut dyn FnMut(&'static Thread<P>),
+    ) {
+        let role = waiter.role();
+        // A reader among readers is stuck behind a writer only if that is stuck itself. It need not be
+        // the best writer, which may time out.
+        let bars = |writer: &Waiter<P>| {
+            let turn = waiter.turn(Turn::Ordinary);
+            writer.role().is_in(Roles::EXCLUSIVE)
+                && writer.waits_forever()
+                && !(Self::POLICY.order).admits_reader(waiter.place(), writer.place(), turn)
+        };
+        let waits_for_all =
+            role.is_in(Roles::EXCLUSIVE) || (!role.is_in(Roles::AGAIN) && queue.iter().any(bars));
+        for (thread, slot) in queue.roster().into_iter().flat_map(|roster| roster.iter()) {
+            let blocks = if role == Role::Upgrade {
+                // It does not wait for the read that it is upgrading.
+                !slot.is_just_upgradable()
+            } else {
+                waits_for_all || (role.is_in(Roles::UPGRADABLE) && slot.has_upgradable())
+            };
+            if blocks {
+                found(thread);
+            }
+        }
+    }
+}

@@ -1,0 +1,203 @@
+//! The paper's `WriterLock` and `WriterUnlock`, and the conversions to and from a write.
+
+use super::enter::Outside;
+use super::{Goll, Hold, Holder};
+use crate::csnzi::threaded::{Counts, Manner, Root, Share, Ticket};
+use crate::port::Platform;
+use crate::primitive::abort_on_unwind;
+use crate::turnstile::{self, Entry, Limit, Refusal, Resource, Role, Woken};
+
+impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize, const READS: bool>
+    Goll<P, POLICY, LEAVES, ROOM, READS>
+{
+    /// Writes, or panics with the reason why it never could.
+    #[inline(always)]
+    pub(crate) fn write(&self) -> Hold<P> {
+        let me = Holder::current();
+        if !self.take_free(me)
+            && let Err(refusal) = self.acquire_exclusive(Role::Write, &Limit::Block)
+        {
+            refusal.raise();
+        }
+        Hold::begin(me, Role::Write)
+    }
+
+    /// Writes within `limit`, which is worked out only if the lock is busy.
+    #[inline(always)]
+    pub(crate) fn try_write(&self, limit: impl FnOnce() -> Limit<P::Instant>) -> Option<Hold<P>> {
+        let me = Holder::current();
+        if !self.take_free(me) {
+            Refusal::or_busy(self.acquire_exclusive(Role::Write, &limit()))?;
+        }
+        Some(Hold::begin(me, Role::Write))
+    }
+
+    /// One try at the common way in.
+    #[inline(always)]
+    fn take_free(&self, me: Holder<P>) -> bool {
+        // Without readers there is no tag, so a free root has only one value.
+        let root = if Self::NAMES {
+            self.csnzi.root.peek()
+        } else {
+            Counts::EMPTY.root()
+        };
+        root.is_free() && self.csnzi.root.replace(root, me.in_root())
+    }
+
+    /// Every other way in: by trying again, or through the queue.
+    #[cold]
+    #[inline(never)]
+    fn acquire_exclusive(&self, role: Role, limit: &Limit<P::Instant>) -> Result<(), Refusal> {
+        let limit = match self.enter_outside(role, limit, &mut |manner| self.take(role, manner)) {
+            Outside::Entered => return Ok(()),
+            Outside::Refused(refusal) => return Err(refusal),
+            Outside::Overtake | Outside::Queue => limit,
+        };
+        turnstile::wait(self, role, limit)
+    }
+
+    /// Enters as `role` without the metalock, unless that would wrong a holder or a waiter.
+    #[inline]
+    fn take(&self, role: Role, manner: Manner) -> bool {
+        let me = Holder::<P>::current();
+        self.csnzi.take(manner, |root| {
+            // An upgrade goes ahead of the queue anyway.
+            let counts = if READS && role == Role::Upgrade {
+                root.counts()
+            } else {
+                root.uncontended()
+            };
+            (self.has_room(counts?, role)).then(|| root.becoming(me.in_root()))
+        })
+    }
+
+    /// Turns the upgradable read of `ticket` into a write. On failure it is still held.
+    ///
+    /// # Safety
+    ///
+    /// `ticket` is the caller's upgradable read of this lock.
+    #[inline]
+    pub(crate) unsafe fn upgrade(
+        &self,
+        ticket: Ticket,
+        limit: &Limit<P::Instant>,
+    ) -> Result<Hold<P>, Refusal> {
+        self.acquire_exclusive(Role::Upgrade, limit)?;
+        Ok(self.finish_upgrade(ticket, Share::Upgradable))
+    }
+
+    /// Turns the read of `ticket` into a write if it is the only hold. It goes ahead of any waiter.
+    ///
+    /// # Safety
+    ///
+    /// `ticket` is the caller's, from [`arrive_to_upgrade`](Self::arrive_to_upgrade). On success it is
+    /// not used again.
+    pub(crate) unsafe fn upgrade_sole_reader(&self, ticket: Ticket) -> Option<Hold<P>> {
+        let me = Holder::<P>::current();
+        let held = |root: Root| {
+            (root.counts()?.has_one_read_at_most()).then(|| root.becoming(me.in_root()))
+        };
+        (self.csnzi.take(Manner::Polite, held)).then(|| self.finish_upgrade(ticket, Share::Read))
+    }
+
+    /// Waiters boost the caller as a reader until this makes a step, and as the owner from then on.
+    #[inline]
+    fn finish_upgrade(&self, ticket: Ticket, share: Share) -> Hold<P> {
+        if let Some(left) = self.csnzi.unname(ticket, share) {
+            self.hand_over(left);
+        }
+        Hold::begin(Holder::current(), Role::Upgrade)
+    }
+
+    /// Unlike the paper's, it takes the metalock only when there are waiters.
+    ///
+    /// # Safety
+    ///
+    /// `hold` is the caller's write of this lock.
+    #[inline(always)]
+    pub(crate) unsafe fn unlock_write(&self, hold: Hold<P>) {
+        hold.holder.note_erased();
+        let left = self.csnzi.note_write();
+        // With waiters this fails, so the root names the caller until it has made a step. A waiter
+        // would otherwise have nobody to boost, and the next owner of a mutex might free it.
+        if !self.csnzi.root.replace(hold.holder.in_root(), left.root()) {
+            self.stop_writing(hold, left, None);
+        }
+    }
+
+    /// Turns a write into a read of the kind `share`, and admits the readers whose turn it is.
+    ///
+    /// # Safety
+    ///
+    /// `hold` is the caller's write of this lock.
+    #[inline]
+    pub(crate) unsafe fn downgrade(&self, hold: Hold<P>, share: Share) -> Ticket {
+        let me = self.csnzi.reader();
+        let claim = self.csnzi.claim(me, None);
+        let entry = me.zip(claim.free_slot());
+        let kept = self.csnzi.named(self.csnzi.note_write(), share, entry);
+        hold.holder.note_erased();
+        if !self.csnzi.root.replace(hold.holder.in_root(), kept.root()) {
+            self.stop_writing(hold, kept, entry);
+        }
+        claim.into_ticket(share)
+    }
+
+    /// Changes a held root that has a flag set to `kept`. `reader` is the caller, if that counts it.
+    #[cold]
+    #[inline(never)]
+    fn stop_writing(&self, hold: Hold<P>, kept: Counts, reader: Option<Entry<P>>) {
+        let root = &self.csnzi.root;
+        loop {
+            let old = root.peek();
+            if !old.is_contended() {
+                // The metalock is not held, because the next owner of a mutex may free it at once.
+                if root.replace(old, old.becoming(kept.root())) {
+                    return;
+                }
+                continue;
+            }
+            let mut handed = false;
+            turnstile::update(self, |line| {
+                // The root stays contended, so nobody barges in before the handoff.
+                handed = root.replace(old, old.becoming(kept.with_closed(true).root()));
+                if handed {
+                    if let Some(reader) = reader.filter(|_| Self::NAMES) {
+                        line.add_reader(reader);
+                    }
+                    self.admit_in_turn(line, hold.next_turn);
+                }
+            });
+            if handed {
+                return;
+            }
+        }
+    }
+
+    /// Gives up the write `hold`, waits on `condvar`, and replaces `hold` with a new write.
+    ///
+    /// # Safety
+    ///
+    /// `hold` is the caller's write of this lock.
+    pub(crate) unsafe fn wait_on(
+        &self,
+        condvar: &dyn Resource<P>,
+        hold: &mut Hold<P>,
+        limit: &Limit<P::Instant>,
+    ) -> Woken {
+        // SAFETY: the caller's promise. It is called once at most.
+        let unlock = || unsafe { self.unlock_write(Hold { ..*hold }) };
+        let woken = turnstile::wait_for_notice(condvar, self, limit, &unlock)
+            .unwrap_or_else(|refusal| refusal.raise());
+        // The caller's guard must be valid again whatever happens, so this cannot refuse or unwind.
+        *hold = abort_on_unwind(|| {
+            if woken == Woken::Owner {
+                Hold::begin(Holder::current(), Role::Write)
+            } else {
+                self.try_write(|| Limit::Endless)
+                    .unwrap_or_else(|| Refusal::Busy.raise())
+            }
+        });
+        woken
+    }
+}

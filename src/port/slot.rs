@@ -1,0 +1,180 @@
+//! The slots of a thread's record, in which it names the locks that it reads.
+//!
+//! # Invariants
+//!
+//! 1. Only its thread stores to a slot's `name`, `tag` and `shares`. The exception is a reserved
+//!    slot, which whoever grants the thread its read fills in.
+//! 2. `link` and `lent` change only under the metalock of the lock whose roster the slot is on, and
+//!    `lent` under the record's lock too.
+//! 3. Nothing is ever reached through a name, because its lock may have been moved or dropped.
+
+use super::Priority;
+use crate::primitive::{
+    AtomicHalf, AtomicU8, AtomicUsize, Half, MODEL_SCALE,
+    Ordering::{Acquire, Relaxed, Release, SeqCst},
+    ROOMY, const_fn, model_fence,
+};
+use core::num::NonZero;
+
+/// How many slots a thread has. Where there is room, a read takes the first whenever that is free,
+/// even if another names the same lock. So there is one more than the 8 locks that they promise.
+pub(crate) const SLOTS: usize = if ROOMY && !MODEL_SCALE { 9 } else { 2 };
+
+/// What a slot says that its thread reads.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Name(usize);
+
+impl Name {
+    const FREE: Self = Self(0);
+    /// The thread is queued for a read.
+    pub(crate) const RESERVED: Self = Self(2);
+    /// A guard remains, but its lock is no longer at the address that the slot named.
+    pub(crate) const LOST: Self = Self(6);
+
+    /// A lock that counts the reader, by its address, a multiple of 4. A [`Tag`] goes with it.
+    #[inline(always)]
+    pub(crate) const fn counted(address: usize) -> Self {
+        Self(address)
+    }
+
+    /// A lock of which the slot is a leaf, by the odd number that its registry gave it.
+    #[inline(always)]
+    pub(crate) const fn leaf(number: u32) -> Self {
+        Self(number as usize)
+    }
+}
+
+/// Tells one spell of counted reads at an address from others, which may be those of another lock.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Tag(pub(crate) NonZero<Half>);
+
+const UPGRADABLE: u8 = 1 << 7;
+const MOST_SHARES: u8 = UPGRADABLE - 1;
+
+/// One lock that a thread reads, with any number of guards.
+pub(crate) struct Slot {
+    name: AtomicUsize,
+    /// `Relaxed`: the change of the lock's root that counts the reader publishes it.
+    tag: AtomicHalf,
+    /// `| UPGRADABLE | guards beyond the first |`. `Relaxed`: another thread acts on it only while
+    /// this one is blocked, and so has fenced.
+    shares: AtomicU8,
+    /// The level that the lock's waiters lend. `Relaxed`, by invariant 2.
+    lent: AtomicU8,
+    /// The next entry of the roster that the slot is on, or zero; see `turnstile::roster`.
+    pub(crate) link: AtomicUsize,
+}
+
+impl Slot {
+    const_fn! {
+        pub(super) fn new() -> Self {
+            Self {
+                name: AtomicUsize::new(Name::FREE.0),
+                tag: AtomicHalf::new(0),
+                shares: AtomicU8::new(0),
+                lent: AtomicU8::new(0),
+                link: AtomicUsize::new(0),
+            }
+        }
+    }
+
+    #[inline(always)]
+    pub(crate) fn name(&self) -> Name {
+        // Acquire: partner of `free`, so a writer that finds a leaf gone sees that its read is over.
+        Name(self.name.load(Acquire))
+    }
+
+    #[inline(always)]
+    pub(crate) fn is_free(&self) -> bool {
+        // Relaxed: the caller is the slot's thread, or is ordered after it.
+        self.name.load(Relaxed) == Name::FREE.0
+    }
+
+    #[inline(always)]
+    pub(crate) fn has_tag(&self, tag: Option<Tag>) -> bool {
+        tag.is_some_and(|tag| self.tag.load(Relaxed) == tag.0.get())
+    }
+
+    #[inline(always)]
+    pub(crate) fn set(&self, name: Name) {
+        // Release: a writer that sees this name in place of an earlier one takes it for `free`.
+        self.name.store(name.0, Release);
+    }
+
+    #[inline(always)]
+    pub(crate) fn set_tagged(&self, name: Name, tag: Tag) {
+        self.tag.store(tag.0.get(), Relaxed);
+        self.set(name);
+    }
+
+    /// Sets the name before a later `SeqCst` load. On x86 that is cheaper than a store and a fence.
+    #[inline(always)]
+    pub(crate) fn set_fenced(&self, name: Name) {
+        self.name.swap(name.0, SeqCst);
+        model_fence();
+    }
+
+    #[inline(always)]
+    pub(crate) fn free(&self) {
+        self.set(Name::FREE);
+    }
+
+    #[inline(always)]
+    pub(crate) fn free_fenced(&self) {
+        self.set_fenced(Name::FREE);
+    }
+
+    /// Whether it stands for one plain read and no more.
+    #[inline(always)]
+    pub(crate) fn is_single(&self) -> bool {
+        self.shares.load(Relaxed) == 0
+    }
+
+    /// Whether it stands for the upgradable read, among others.
+    #[inline]
+    pub(crate) fn has_upgradable(&self) -> bool {
+        self.shares.load(Relaxed) & UPGRADABLE != 0
+    }
+
+    /// Whether it stands for the upgradable read and no more.
+    #[inline]
+    pub(crate) fn is_just_upgradable(&self) -> bool {
+        self.shares.load(Relaxed) == UPGRADABLE
+    }
+
+    #[inline]
+    pub(crate) fn toggle_upgradable(&self) {
+        (self.shares).store(self.shares.load(Relaxed) ^ UPGRADABLE, Relaxed);
+    }
+
+    /// Whether there is room to count another guard.
+    #[inline]
+    pub(crate) fn can_share(&self) -> bool {
+        self.shares.load(Relaxed) & MOST_SHARES != MOST_SHARES
+    }
+
+    #[inline]
+    pub(crate) fn share(&self) {
+        self.shares.store(self.shares.load(Relaxed) + 1, Relaxed);
+    }
+
+    /// Counts one guard less, unless it is the last. Returns whether others remain.
+    #[inline(always)]
+    pub(crate) fn unshare(&self) -> bool {
+        let shares = self.shares.load(Relaxed);
+        if shares != 0 {
+            self.shares.store(shares - 1, Relaxed);
+        }
+        shares != 0
+    }
+
+    #[inline]
+    pub(crate) fn lent(&self) -> Priority {
+        Priority::new(self.lent.load(Relaxed))
+    }
+
+    #[inline]
+    pub(crate) fn set_lent(&self, priority: Priority) {
+        self.lent.store(priority.level(), Relaxed);
+    }
+}

@@ -1,0 +1,141 @@
+//! The readers that a lock's waiters wait for.
+//!
+//! A lock does not know its readers: they name it in their slots. So its first waiters search for
+//! those slots, holding no lock, and put each on the *roster*. From then on a step finds the readers
+//! there. The roster is kept in the frame of the first waiter, and takes no room in the lock.
+//!
+//! # Invariants
+//!
+//! 1. A roster, and the `link` of each slot on it, belong to the holder of its lock's metalock.
+//! 2. A slot is on at most one roster. Its thread takes it off in the step that follows its departure.
+//! 3. A roster is empty while its queue is.
+
+use super::step::{Attention, Effect};
+use crate::port::{Platform, Priority, SLOTS, Slot, Thread};
+use crate::primitive::{
+    Cell,
+    Ordering::{Acquire, Relaxed, Release},
+};
+use core::{iter, marker::PhantomData, ptr};
+
+/// The `link` of a slot that is on no roster.
+const OFF: usize = 0;
+/// The link after the last entry.
+const END: usize = 1;
+/// An entry is the address of a record, with the index of a slot in these bits.
+const INDEX: usize = SLOTS.next_power_of_two() - 1;
+
+pub(crate) struct Roster<P> {
+    first: Cell<usize>,
+    /// Whether every named reader is on it, and every leaf has been ordered and found.
+    pub(crate) is_complete: Cell<bool>,
+    platform: PhantomData<fn() -> P>,
+}
+
+/// One reader on a roster.
+pub(crate) type Entry<P> = (&'static Thread<P>, &'static Slot);
+
+impl<P: Platform> Roster<P> {
+    #[inline(always)]
+    pub(super) fn new() -> Self {
+        Self {
+            first: Cell::new(END),
+            is_complete: Cell::new(false),
+            platform: PhantomData,
+        }
+    }
+
+    /// Takes over from `old`, which is not used again until it takes over in its turn.
+    #[inline(always)]
+    pub(super) fn succeed(&self, old: &Self) {
+        self.first.set(old.first.get());
+        self.is_complete.set(old.is_complete.get());
+    }
+
+    #[inline]
+    fn follow(link: usize) -> Option<Entry<P>> {
+        const { assert!(align_of::<Thread<P>>() > INDEX) };
+        // SAFETY: a link is `END`, or `add` exposed it from a `'static` record under our metalock.
+        let thread = unsafe { ptr::with_exposed_provenance::<Thread<P>>(link & !INDEX).as_ref() }?;
+        Some((thread, thread.reader.slots.get(link & INDEX)?))
+    }
+
+    #[inline]
+    pub(crate) fn iter(&self) -> impl Iterator<Item = Entry<P>> {
+        // Relaxed: invariant 1.
+        iter::successors(Self::follow(self.first.get()), |(_, slot)| {
+            Self::follow(slot.link.load(Relaxed))
+        })
+    }
+
+    /// Adds `slot`, which is one of `thread`, and lends it `owed`. Fails if it is on another
+    /// roster, as it can be for a while if a tag has been drawn twice.
+    #[inline(never)]
+    pub(crate) fn add(&self, (thread, slot): Entry<P>, owed: Priority) -> bool {
+        // Acquire: partner of `drop_entry`, perhaps under another metalock.
+        if (slot
+            .link
+            .compare_exchange(OFF, self.first.get(), Acquire, Relaxed))
+        .is_err()
+        {
+            return self.iter().any(|(_, listed)| ptr::eq(listed, slot));
+        }
+        let offset = ptr::from_ref(slot).addr() - thread.reader.slots.as_ptr().addr();
+        (self.first).set(ptr::from_ref(thread).expose_provenance() | (offset / size_of::<Slot>()));
+        lend((thread, slot), owed);
+        true
+    }
+
+    /// Takes `slot` off, if it is on, and takes back what it was lent.
+    #[inline(never)]
+    pub(crate) fn remove(&self, slot: &Slot) {
+        let mut before: Option<&Slot> = None;
+        for entry in self.iter() {
+            if ptr::eq(entry.1, slot) {
+                let next = slot.link.load(Relaxed);
+                match before {
+                    Some(before) => before.link.store(next, Relaxed),
+                    None => self.first.set(next),
+                }
+                lend(entry, Priority::ORDINARY);
+                // Release: partner of `add`.
+                return slot.link.store(OFF, Release);
+            }
+            before = Some(entry.1);
+        }
+    }
+
+    /// Lends each reader what `owed` says, and finds out how they are.
+    #[inline]
+    pub(crate) fn relend(&self, owed: impl Fn(&Thread<P>) -> Priority) -> Effect {
+        let mut effect = Effect::NONE;
+        for entry @ (thread, slot) in self.iter() {
+            lend(entry, owed(thread));
+            effect.blocked |= thread.is_blocked();
+            if thread.is_overdue() {
+                effect.readers = Attention::Overdue;
+            } else if thread.is_chosen() && slot.lent() > Priority::ORDINARY {
+                effect.readers = effect.readers.max(Attention::Asleep);
+            }
+        }
+        effect
+    }
+
+    #[inline]
+    pub(crate) fn clear(&self) {
+        while let Some((_, slot)) = Self::follow(self.first.get()) {
+            self.remove(slot);
+        }
+    }
+}
+
+#[inline(never)]
+fn lend<P: Platform>((thread, slot): Entry<P>, priority: Priority) {
+    let change = || {
+        slot.set_lent(priority);
+        None
+    };
+    if slot.lent() != priority && thread.revise(change) {
+        thread.mark_overdue();
+    }
+}
