@@ -5,7 +5,6 @@ use super::enter::Outside;
 use crate::csnzi::threaded::{Departed, DuringTrial, Share, Ticket};
 use crate::port::{Name, Platform};
 use crate::turnstile::{self, Limit, Refusal, Role};
-use core::hint::cold_path;
 
 impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize, const READS: bool>
     Goll<P, POLICY, LEAVES, ROOM, READS>
@@ -13,10 +12,13 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize, con
     /// Reads, or panics with the reason why it never could.
     #[inline(always)]
     pub(crate) fn read(&self, share: Share) -> Ticket {
-        self.arrive_fast(share).unwrap_or_else(|| {
-            self.acquire_shared(share, &Limit::Block)
-                .unwrap_or_else(|refusal| refusal.raise())
-        })
+        if let Some(ticket) = self.arrive_fast(share) {
+            return ticket;
+        }
+        match self.acquire_shared(share, &Limit::Block) {
+            Ok(ticket) => ticket,
+            Err(refusal) => refusal.raise(),
+        }
     }
 
     /// Reads within `limit`, which is worked out only if the lock is busy.
@@ -26,19 +28,19 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize, con
         share: Share,
         limit: impl FnOnce() -> Limit<P::Instant>,
     ) -> Option<Ticket> {
-        self.arrive_fast(share)
-            .or_else(|| Refusal::or_busy(self.acquire_shared(share, &limit())))
+        match self.arrive_fast(share) {
+            None => Refusal::or_busy(self.acquire_shared(share, &limit())),
+            ticket => ticket,
+        }
     }
 
     #[inline(always)]
     fn arrive_fast(&self, share: Share) -> Option<Ticket> {
         if share == Share::Read
-            && let Some(ticket) = self.csnzi.arrive_plain(|left| self.hand_over(left))
+            && let Some(ticket) = self.csnzi.arrive_fast(|left| self.hand_over(left))
         {
             return Some(ticket);
         }
-        // Beside an atomic instruction a jump is free, so the path without one gets the straight line.
-        cold_path();
         self.arrive(share, DuringTrial::Defer)
     }
 
@@ -48,21 +50,18 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize, con
             .arrive(share, during_trial, |left| self.hand_over(left))
     }
 
-    /// Every other way in: beside the caller's own read, by trying again, or through the queue.
+    /// Every other way in: by trying again, or through the queue.
     #[cold]
     #[inline(never)]
     fn acquire_shared(&self, share: Share, limit: &Limit<P::Instant>) -> Result<Ticket, Refusal> {
         let me = self.csnzi.reader();
         // A waiting writer waits for a thread that reads already. A try call need not pass it.
-        let rereader = me.filter(|me| !matches!(limit, Limit::Try) && self.csnzi.is_read_by(me));
-        let role = match (share, rereader) {
-            (Share::Read, None) => Role::Read,
-            (Share::Read, Some(me)) => match self.csnzi.arrive_again(me) {
-                Some(ticket) => return Ok(ticket),
-                None => Role::ReadAgain,
-            },
-            (Share::Upgradable, None) => Role::Upgradable,
-            (Share::Upgradable, Some(_)) => Role::UpgradableAgain,
+        let again = !matches!(limit, Limit::Try) && me.is_some_and(|me| self.csnzi.is_read_by(me));
+        let role = match (share, again) {
+            (Share::Read, false) => Role::Read,
+            (Share::Read, true) => Role::ReadAgain,
+            (Share::Upgradable, false) => Role::Upgradable,
+            (Share::Upgradable, true) => Role::UpgradableAgain,
         };
         let mut ticket = None;
         let outside = self.enter_outside(role, limit, &mut |_| {
@@ -81,7 +80,7 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize, con
         match turnstile::wait(self, role, limit) {
             Ok(()) => Ok(claim.into_ticket(share)),
             Err(refusal) => {
-                claim.free_slot().inspect(|slot| slot.free());
+                claim.free_slot().inspect(|slot| slot.set(Name::FREE));
                 Err(refusal)
             }
         }
@@ -125,15 +124,23 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize, con
     /// `ticket` is the caller's read of this lock, of the kind `share`.
     #[inline(always)]
     pub(crate) unsafe fn unlock_read(&self, ticket: Ticket, share: Share) {
-        if share != Share::Read || !self.csnzi.depart_plain(ticket, |left| self.hand_over(left)) {
-            cold_path();
-            self.depart(ticket, share);
+        if share == Share::Upgradable {
+            self.depart_upgradable(ticket);
+        } else if !self.csnzi.depart_plain(ticket, |left| self.hand_over(left)) {
+            self.depart(ticket);
         }
     }
 
     #[inline(never)]
-    fn depart(&self, ticket: Ticket, share: Share) {
-        if let Some(left) = self.csnzi.depart(ticket, share) {
+    fn depart(&self, ticket: Ticket) {
+        if let Some(left) = self.csnzi.depart(ticket, Share::Read) {
+            self.hand_over(left);
+        }
+    }
+
+    #[inline(never)]
+    fn depart_upgradable(&self, ticket: Ticket) {
+        if let Some(left) = self.csnzi.depart(ticket, Share::Upgradable) {
             self.hand_over(left);
         }
     }

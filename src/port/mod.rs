@@ -18,7 +18,7 @@ pub use priority::Priority;
 pub use thread::Thread;
 
 pub(crate) use clock::{deadline_after, require_clock};
-pub(crate) use registry::{GROUPS, Group, Reader};
+pub(crate) use registry::{Group, Reader};
 pub(crate) use slot::{Name, SLOTS, Slot, Tag};
 cfg_select! {
     goll_sim => { pub use registry::Registry; }

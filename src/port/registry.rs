@@ -18,15 +18,27 @@ use crate::primitive::{
 use core::{any::TypeId, fmt, iter, mem::offset_of, ptr};
 
 /// How many groups there are.
-pub(crate) const GROUPS: usize = if ROOMY && !MODEL_SCALE { 128 } else { 1 };
+const GROUPS: usize = if ROOMY && !MODEL_SCALE { 128 } else { 1 };
 
-/// One of the lists of a registry.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) struct Group(pub(crate) u8);
+/// One of the lists of a registry, as a bit in an array of bytes: the form in which a read needs it.
+#[derive(Clone, Copy)]
+pub(crate) struct Group {
+    /// It takes no room where there is only one group.
+    byte: [u8; (GROUPS > 8) as usize],
+    pub(crate) bit: u8,
+}
 
 impl Group {
     /// That of a record that has not joined.
-    pub(crate) const NONE: Self = Self(u8::MAX);
+    pub(crate) const NONE: Self = Self {
+        byte: [0; _],
+        bit: 0,
+    };
+
+    #[inline(always)]
+    pub(crate) fn byte(self) -> usize {
+        self.byte.first().map_or(0, |&byte| byte.into())
+    }
 }
 
 /// The threads that have read a lock. A simulator makes one for each machine.
@@ -153,7 +165,11 @@ impl Registry {
         // Far from the others in its low bits, which make tags, and close to zero in its high ones.
         let reading = (number as u32).wrapping_mul(0x9e37_79b9) as Half >> 9;
         thread.reader.odometer.store(reading, Relaxed);
-        Group((number % GROUPS) as u8)
+        let index = (number % GROUPS) as u8;
+        Group {
+            byte: [index / 8; _],
+            bit: 1 << (index % 8),
+        }
     }
 
     /// How many groups have members.
@@ -176,9 +192,9 @@ impl Registry {
         iter::successors(first, move |reader| at(reader.next.load(Relaxed)))
     }
 
-    /// An odd number that no other lock gets from this registry, until they run out.
+    /// A [name](super::Name::leaf) that no other lock gets from this registry, until they run out.
     pub(crate) fn number_lock(&self) -> Option<u32> {
-        let last = (self.numbered).fetch_update(Relaxed, Relaxed, |last| last.checked_add(2));
+        let last = (self.numbered).fetch_update(Relaxed, Relaxed, |last| last.checked_add(4));
         last.ok().map(|last| last + 1)
     }
 }
@@ -202,9 +218,9 @@ mod tests {
     #[test]
     fn lock_numbers_run_out_rather_than_repeat() {
         let registry = Registry::new();
-        assert_eq!([(); 2].map(|()| registry.number_lock()), [Some(1), Some(3)]);
-        registry.numbered.store(u32::MAX - 3, Relaxed);
+        assert_eq!([(); 2].map(|()| registry.number_lock()), [Some(1), Some(5)]);
+        registry.numbered.store(u32::MAX - 7, Relaxed);
         let last = [(); 3].map(|()| registry.number_lock());
-        assert_eq!(last, [Some(u32::MAX - 2), None, None]);
+        assert_eq!(last, [Some(u32::MAX - 6), None, None]);
     }
 }

@@ -17,19 +17,23 @@ use crate::primitive::{
 use core::num::NonZero;
 
 /// How many slots a thread has. Where there is room, a read takes the first whenever that is free,
-/// even if another names the same lock. So there is one more than the 8 locks that they promise.
+/// even if another names the same lock, and as a leaf it is never shared. So there is one more than the 8 locks that they promise.
 pub(crate) const SLOTS: usize = if ROOMY && !MODEL_SCALE { 9 } else { 2 };
 
-/// What a slot says that its thread reads.
+/// What a slot says that its thread reads. The two low bits say what kind of name it is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Name(usize);
 
 impl Name {
-    const FREE: Self = Self(0);
+    /// In the name of a free slot.
+    const VACANT: usize = 2;
+    /// That of a slot that is free, and remembers nothing. It is not the [`idle`](Self::idle) form of
+    /// zero, which is the number of a lock that has none yet.
+    pub(crate) const FREE: Self = Self(4 | Self::VACANT);
     /// The thread is queued for a read.
-    pub(crate) const RESERVED: Self = Self(2);
+    pub(crate) const RESERVED: Self = Self(0);
     /// A guard remains, but its lock is no longer at the address that the slot named.
-    pub(crate) const LOST: Self = Self(6);
+    pub(crate) const LOST: Self = Self(4);
 
     /// A lock that counts the reader, by its address, a multiple of 4. A [`Tag`] goes with it.
     #[inline(always)]
@@ -37,10 +41,17 @@ impl Name {
         Self(address)
     }
 
-    /// A lock of which the slot is a leaf, by the odd number that its registry gave it.
+    /// A lock of which the slot is a leaf, by the number that its registry gave it: one more than a
+    /// multiple of 4.
     #[inline(always)]
     pub(crate) const fn leaf(number: u32) -> Self {
         Self(number as usize)
+    }
+
+    /// That of a slot that is free, and was last the leaf with this name.
+    #[inline(always)]
+    pub(crate) const fn idle(self) -> Self {
+        Self(self.0 | Self::VACANT)
     }
 }
 
@@ -80,14 +91,14 @@ impl Slot {
 
     #[inline(always)]
     pub(crate) fn name(&self) -> Name {
-        // Acquire: partner of `free`, so a writer that finds a leaf gone sees that its read is over.
+        // Acquire: partner of `set`, so a writer that finds a leaf gone sees that its read is over.
         Name(self.name.load(Acquire))
     }
 
     #[inline(always)]
     pub(crate) fn is_free(&self) -> bool {
         // Relaxed: the caller is the slot's thread, or is ordered after it.
-        self.name.load(Relaxed) == Name::FREE.0
+        self.name.load(Relaxed) & Name::VACANT != 0
     }
 
     #[inline(always)]
@@ -97,7 +108,7 @@ impl Slot {
 
     #[inline(always)]
     pub(crate) fn set(&self, name: Name) {
-        // Release: a writer that sees this name in place of an earlier one takes it for `free`.
+        // Release: partner of `name`.
         self.name.store(name.0, Release);
     }
 
@@ -112,22 +123,6 @@ impl Slot {
     pub(crate) fn set_fenced(&self, name: Name) {
         self.name.swap(name.0, SeqCst);
         model_fence();
-    }
-
-    #[inline(always)]
-    pub(crate) fn free(&self) {
-        self.set(Name::FREE);
-    }
-
-    #[inline(always)]
-    pub(crate) fn free_fenced(&self) {
-        self.set_fenced(Name::FREE);
-    }
-
-    /// Whether it stands for one plain read and no more.
-    #[inline(always)]
-    pub(crate) fn is_single(&self) -> bool {
-        self.shares.load(Relaxed) == 0
     }
 
     /// Whether it stands for the upgradable read, among others.

@@ -121,15 +121,10 @@ impl<P: Platform> Thread<P> {
         self.group.get()
     }
 
-    #[inline(always)]
-    pub(crate) fn has_joined_registry(&self) -> bool {
-        self.group() != Group::NONE
-    }
-
     /// Lets writers find the slots of this thread, which is the caller's.
     #[inline(always)]
     pub(crate) fn join_registry(&'static self) {
-        if !self.has_joined_registry() {
+        if self.group().bit == 0 {
             self.group.set(Registry::of::<P>().join(self));
         }
     }

@@ -37,7 +37,7 @@ pub(crate) use writers::Manner;
 
 use super::MAX_LEAVES;
 use crate::policy::{Inherit, Policy};
-use crate::port::{Group, Name, Platform, Registry, Tag};
+use crate::port::{Name, Platform, Registry, Tag};
 use crate::primitive::{
     AtomicU8, AtomicU32, AtomicUsize,
     Ordering::{Acquire, Relaxed, SeqCst},
@@ -84,12 +84,6 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize>
         LEAVES > 0 && matches!(Self::POLICY.inherit, Inherit::None | Inherit::Owner);
     /// Whether leaves can rely on the platform's barrier.
     const HAS_BARRIER: bool = Self::HAS_LEAVES && Self::POLICY.barrier && P::BARRIER.is_some();
-
-    const HINTS: usize = if LEAVES == 0 {
-        1
-    } else {
-        LEAVES * u8::BITS as usize
-    };
 
     const_fn! {
         pub(crate) fn new() -> Self {
@@ -172,10 +166,9 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize>
         self.leaves().is_some()
     }
 
-    /// The byte that has the hint for `group`, and the hint's bit in it.
+    /// The byte of hints for the groups in `byte`. With few leaves, it serves other groups too.
     #[inline(always)]
-    fn hint(&self, group: Group) -> (&AtomicU8, u8) {
-        let (hint, bytes) = (usize::from(group.0) % Self::HINTS, LEAVES.max(1));
-        (&self.hints[hint % bytes], 1 << (hint / bytes))
+    fn hints(&self, byte: usize) -> &AtomicU8 {
+        &self.hints[byte % LEAVES.max(1)]
     }
 }

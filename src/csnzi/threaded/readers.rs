@@ -6,7 +6,7 @@ use crate::primitive::{
     Ordering::{Acquire, Relaxed, SeqCst},
     ROOMY, light_fence,
 };
-use core::ptr;
+use core::{hint::cold_path, ptr};
 
 /// Where a reader arrived. It is two scalars, so that guards stay in registers.
 #[derive(Clone, Copy)]
@@ -21,28 +21,8 @@ pub(crate) struct Ticket {
 enum Exit {
     Root,
     FencedLeaf,
+    /// With no fence, from a slot that is not shared.
     PlainLeaf,
-}
-
-impl Ticket {
-    /// The slot, if the reader is not counted at the root.
-    #[inline]
-    fn leaf(self) -> Option<&'static Slot> {
-        self.slot.filter(|_| self.exit != Exit::Root)
-    }
-
-    #[inline(always)]
-    fn at_leaf(slot: &'static Slot, mode: Mode) -> Self {
-        let exit = if mode >= Mode::HalfFenced {
-            Exit::PlainLeaf
-        } else {
-            Exit::FencedLeaf
-        };
-        Self {
-            slot: Some(slot),
-            exit,
-        }
-    }
 }
 
 /// A departure, or an arrival taken back, that waiters must hear of in a step (invariant 4).
@@ -113,38 +93,33 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize>
         Some(me)
     }
 
-    /// One short try at arriving with no fence, for inlining.
+    /// One short try at the common arrivals, for inlining. It uses only the first slot.
     #[inline(always)]
-    pub(crate) fn arrive_plain(&self, step: impl FnOnce(Departed)) -> Option<Ticket> {
-        let identity = self.identity().filter(|_| Self::HAS_BARRIER)?;
-        let me = self.root.peek().is_plain().then(port::current::<P>)??;
-        let (slot, (hints, hint)) = (&me.reader.slots[0], self.hint(me.group()));
-        // Acquire: partner of `pick_leaf`, which sets a hint once it has seen `home` and `number`.
-        let is_ready = hints.load(Acquire) & hint != 0
-            && me.has_joined_registry()
-            && identity.home.load(Relaxed) == ptr::from_ref(Registry::of::<P>()).addr()
-            && slot.is_free();
-        if !is_ready {
+    pub(crate) fn arrive_fast(&self, step: impl FnOnce(Departed)) -> Option<Ticket> {
+        let me = (ROOMY && Self::NAMES).then(port::current::<P>)??;
+        let slot = &me.reader.slots[0];
+        if let Some(identity) = self.identity() {
+            // Relaxed: if they match, this thread has been at the leaf, and has set its hint.
+            let name = Name::leaf(identity.number.load(Relaxed));
+            if slot.name() == name.idle()
+                && identity.home.load(Relaxed) == ptr::from_ref(Registry::of::<P>()).addr()
+            {
+                return self.occupy(me, slot, name, step);
+            }
+        }
+        // Beside an atomic instruction a jump is free, so the path without one gets the straight line.
+        cold_path();
+        let root = self.root.peek();
+        if !(root.is_free() && slot.is_free() && me.group().bit != 0) {
             return None;
         }
-        self.occupy_plain(slot, Name::leaf(identity.number.load(Relaxed)), step)
-    }
-
-    #[inline(always)]
-    fn occupy_plain(
-        &self,
-        slot: &'static Slot,
-        name: Name,
-        step: impl FnOnce(Departed),
-    ) -> Option<Ticket> {
-        slot.set(name);
-        // Partner of the barrier in `order_leaves`.
-        light_fence();
-        if self.root.load().is_plain() {
-            return Some(Ticket::at_leaf(slot, Mode::Plain));
+        let counted = self.named(Counts::EMPTY, Share::Read, Some((me, slot)));
+        if !self.root.replace(root, counted.root()) {
+            self.take_back(slot, step);
+            return None;
         }
-        self.take_back(slot, step);
-        None
+        self.note_read(me);
+        Some(Claim::Free(slot).into_ticket(Share::Read))
     }
 
     /// The paper's `Arrive`. It fails if the root is held, contended or full.
@@ -160,13 +135,18 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize>
             let root = self.root.peek();
             let counts = root.uncontended()?;
             if Self::HAS_LEAVES && share == Share::Read {
-                let mode = root.leaf_mode();
-                if mode != Mode::Counted
+                if root.leaf_mode() != Mode::Counted
                     && let Some(me) = me
                     && let Some((slot, name)) = self.pick_leaf(me)
                 {
-                    self.note_read(me);
-                    match self.occupy(slot, name, mode, &step) {
+                    if !slot.is_free() {
+                        slot.share();
+                        return Some(Ticket {
+                            slot: Some(slot),
+                            exit: Exit::FencedLeaf,
+                        });
+                    }
+                    match self.occupy(me, slot, name, &step) {
                         None => continue,
                         ticket => return ticket,
                     }
@@ -248,74 +228,80 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize>
             .any(|slot| self.names_counted(slot, tag) || Some(slot.name()) == leaf)
     }
 
-    /// Adds a read to a leaf that `me`, the caller, occupies. That needs no leave from the root.
-    #[inline]
-    pub(crate) fn arrive_again(&self, me: &'static Thread<P>) -> Option<Ticket> {
-        let slot = Self::shareable(me, self.own_leaf_name()?)?;
-        slot.share();
-        Some(Ticket::at_leaf(slot, Mode::Fenced))
-    }
-
-    #[inline]
-    fn shareable(me: &'static Thread<P>, name: Name) -> Option<&'static Slot> {
-        (me.reader.slots.iter()).find(|slot| slot.name() == name && slot.can_share())
-    }
-
     /// The paper's `GetLeafForThread`: a slot that is free or a leaf already, and the name for it.
     #[inline(always)]
     fn pick_leaf(&self, me: &'static Thread<P>) -> Option<(&'static Slot, Name)> {
         let name = self.own_leaf_name()?;
-        let (hints, hint) = self.hint(me.group());
-        if hints.load(Acquire) & hint == 0 {
-            hints.fetch_or(hint, SeqCst);
+        let (hints, bit) = (self.hints(me.group().byte()), me.group().bit);
+        if hints.load(Acquire) & bit == 0 {
+            hints.fetch_or(bit, SeqCst);
         }
-        let slot = match &me.reader.slots {
-            [first, ..] if ROOMY && first.is_free() => first,
-            slots => {
-                Self::shareable(me, name).or_else(|| slots.iter().find(|slot| slot.is_free()))?
-            }
-        };
-        Some((slot, name))
+        match &me.reader.slots {
+            [first, ..] if ROOMY && first.is_free() => Some((first, name)),
+            slots => Some((Self::search_leaf(&slots[usize::from(ROOMY)..], name)?, name)),
+        }
     }
 
-    /// The paper's `TreeArrive`, for a caller that has just seen the root in `mode`.
+    #[inline(never)]
+    fn search_leaf(slots: &'static [Slot], name: Name) -> Option<&'static Slot> {
+        let shared = (slots.iter()).find(|slot| slot.name() == name && slot.can_share());
+        shared.or_else(|| slots.iter().find(|slot| slot.is_free()))
+    }
+
+    /// The paper's `TreeArrive`, at a free `slot` of `me`, the caller.
     #[inline(always)]
     fn occupy(
         &self,
+        me: &Thread<P>,
         slot: &'static Slot,
         name: Name,
-        mode: Mode,
         step: impl FnOnce(Departed),
     ) -> Option<Ticket> {
-        if !slot.is_free() {
-            slot.share();
-            return Some(Ticket::at_leaf(slot, mode));
-        } else if Self::HAS_BARRIER && mode == Mode::Plain {
-            return self.occupy_plain(slot, name, step);
+        let ticket = |mode| {
+            let is_first = ROOMY && ptr::eq(slot, &me.reader.slots[0]);
+            let is_plain = Self::HAS_BARRIER && is_first && mode >= Mode::HalfFenced;
+            let exit = if is_plain {
+                Exit::PlainLeaf
+            } else {
+                Exit::FencedLeaf
+            };
+            Some(Ticket {
+                slot: Some(slot),
+                exit,
+            })
+        };
+        if Self::HAS_BARRIER {
+            slot.set(name);
+            // Partner of the barrier in `order_leaves`.
+            light_fence();
+            if self.root.load().is_plain() {
+                return ticket(Mode::Plain);
+            }
+            cold_path();
         }
         // Partner of the fence in `order_leaves`.
         slot.set_fenced(name);
-        match self.root.load_in_order().leaf_mode() {
-            Mode::Counted => {
-                self.take_back(slot, step);
-                None
-            }
-            mode => Some(Ticket::at_leaf(slot, mode)),
+        let mode = self.root.load_in_order().leaf_mode();
+        if mode == Mode::Counted {
+            self.take_back(slot, step);
+            return None;
         }
+        self.note_read(me);
+        ticket(mode)
     }
 
     /// Frees `slot`, whose arrival has failed.
     #[cold]
     #[inline(never)]
     pub(crate) fn take_back(&self, slot: &'static Slot, step: impl FnOnce(Departed)) {
-        self.free(slot).map(step);
+        self.free(slot, Name::FREE).map(step);
     }
 
-    /// Frees `slot`, which a waiter may be about to find.
+    /// Frees `slot`, which a waiter may be about to find, by giving it the name `vacant`.
     #[inline]
-    fn free(&self, slot: &'static Slot) -> Option<Departed> {
+    fn free(&self, slot: &'static Slot, vacant: Name) -> Option<Departed> {
         // Partner of the fence that comes before a waiter's search.
-        slot.free_fenced();
+        slot.set_fenced(vacant);
         let awaited = self.root.load_in_order().is_contended();
         awaited.then_some(Departed { freed: Some(slot) })
     }
@@ -324,14 +310,12 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize>
     #[inline(always)]
     pub(crate) fn depart_plain(&self, ticket: Ticket, step: impl FnOnce(Departed)) -> bool {
         if !Self::HAS_BARRIER || ticket.exit != Exit::PlainLeaf {
+            cold_path();
             return false;
         }
-        // SAFETY: only `Ticket::at_leaf` gives that exit, and it gives a slot too.
+        // SAFETY: only `occupy` gives that exit, and it gives a slot too.
         let slot = unsafe { ticket.slot.unwrap_unchecked() };
-        if !slot.is_single() {
-            return false;
-        }
-        slot.free();
+        slot.set(slot.name().idle());
         // Partner of the barrier in `watch_leaves`: we see the waiter, or it sees the free slot.
         light_fence();
         if self.root.peek().is_contended() {
@@ -344,12 +328,12 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize>
     #[inline(always)]
     pub(crate) fn depart(&self, ticket: Ticket, share: Share) -> Option<Departed> {
         if Self::HAS_LEAVES
-            && let Some(slot) = ticket.leaf()
+            && let Some(slot) = ticket.slot.filter(|_| ticket.exit != Exit::Root)
         {
             return if slot.unshare() {
                 None
             } else {
-                self.free(slot)
+                self.free(slot, slot.name().idle())
             };
         }
         let left = self.root.subtract(share);
@@ -363,17 +347,17 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize>
         // The tag has died with the count, so no waiter will look for this slot, unless a new tag is
         // the same by chance. The roster survives that, but where tags are short it is too likely.
         if usize::BITS >= 64 && awaited.is_none() && !left.has_surplus() {
-            slot.free();
+            slot.set(Name::FREE);
             return None;
         }
-        self.free(slot)
+        self.free(slot, Name::FREE)
     }
 
     /// Frees the slot of a reader whose `share` has become a write, unless other guards remain.
     #[inline]
     pub(crate) fn unname(&self, ticket: Ticket, share: Share) -> Option<Departed> {
         match Self::release_share(ticket, share) {
-            Some(slot) => self.free(slot),
+            Some(slot) => self.free(slot, Name::FREE),
             None => (self.root.peek().is_contended()).then_some(Departed { freed: None }),
         }
     }

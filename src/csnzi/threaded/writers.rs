@@ -1,7 +1,7 @@
 //! The paper's `CloseIfEmpty` and `Query`, and the search for readers. None of it needs a lock.
 
 use super::{Counts, Mode, Root, Threaded};
-use crate::port::{GROUPS, Group, Platform, Reader, Registry, Slot};
+use crate::port::{Platform, Reader, Registry, Slot};
 use crate::primitive::{
     Ordering::{Acquire, SeqCst},
     abort_on_unwind, fence, spin_loop,
@@ -104,21 +104,16 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize>
         let Some((name, home)) = self.leaves() else {
             return true;
         };
-        (0..LEAVES.min(home.groups_in_use())).all(|first| {
-            let mut bits = self.hint(Group(first as u8)).0.load(Acquire);
+        (0..home.groups_in_use().div_ceil(8)).all(|byte| {
+            let mut bits = self.hints(byte).load(Acquire);
             while bits != 0 {
-                let hint = first + LEAVES * bits.trailing_zeros() as usize;
-                bits &= bits - 1;
-                for reader in (hint..GROUPS)
-                    .step_by(Self::HINTS)
-                    .flat_map(|group| home.group(group))
-                {
-                    if !(reader.slots.iter())
-                        .all(|slot| slot.name() != name || accept(reader, slot))
-                    {
+                for reader in home.group(byte * 8 + bits.trailing_zeros() as usize) {
+                    let mut slots = reader.slots.iter();
+                    if !slots.all(|slot| slot.name() != name || accept(reader, slot)) {
                         return false;
                     }
                 }
+                bits &= bits - 1;
             }
             true
         })
