@@ -21,8 +21,9 @@ pub(crate) struct Ticket {
 enum Exit {
     Root,
     FencedLeaf,
-    /// With no fence, from a slot that is not shared.
     PlainLeaf,
+    /// The same from the first slot, which is never shared.
+    PlainFirstLeaf,
 }
 
 /// A departure, or an arrival taken back, that waiters must hear of in a step (invariant 4).
@@ -99,16 +100,23 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize>
         let me = (ROOMY && Self::NAMES).then(port::current::<P>)??;
         let slot = &me.reader.slots[0];
         if let Some(identity) = self.identity() {
-            // Relaxed: if they match, this thread has been at the leaf, and has set its hint.
-            let name = Name::leaf(identity.number.load(Relaxed));
-            if slot.name() == name.idle()
-                && identity.home.load(Relaxed) == ptr::from_ref(Registry::of::<P>()).addr()
-            {
+            // Relaxed: if the slot remembers them, this thread has acquired them before.
+            let mut name = Name::leaf(identity.number.load(Relaxed));
+            let is_ready = (slot.name() == name.idle()
+                && identity.home.load(Relaxed) == ptr::from_ref(Registry::of::<P>()).addr())
+                || {
+                    // Beside an atomic instruction a jump is free, so the path without one gets the
+                    // straight line.
+                    cold_path();
+                    self.root.peek().leaf_mode() != Mode::Counted
+                        && slot.is_free()
+                        && self.has_hint(me)
+                        && self.own_leaf_name().map(|own| name = own).is_some()
+                };
+            if is_ready {
                 return self.occupy(me, slot, name, step);
             }
         }
-        // Beside an atomic instruction a jump is free, so the path without one gets the straight line.
-        cold_path();
         let root = self.root.peek();
         if !(root.is_free() && slot.is_free() && me.group().bit != 0) {
             return None;
@@ -228,13 +236,19 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize>
             .any(|slot| self.names_counted(slot, tag) || Some(slot.name()) == leaf)
     }
 
+    /// Whether writers look for leaves in the group of `me`, the caller.
+    #[inline(always)]
+    fn has_hint(&self, me: &Thread<P>) -> bool {
+        self.hints(me.group().byte()).load(Acquire) & me.group().bit != 0
+    }
+
     /// The paper's `GetLeafForThread`: a slot that is free or a leaf already, and the name for it.
     #[inline(always)]
     fn pick_leaf(&self, me: &'static Thread<P>) -> Option<(&'static Slot, Name)> {
         let name = self.own_leaf_name()?;
-        let (hints, bit) = (self.hints(me.group().byte()), me.group().bit);
-        if hints.load(Acquire) & bit == 0 {
-            hints.fetch_or(bit, SeqCst);
+        if !self.has_hint(me) {
+            self.hints(me.group().byte())
+                .fetch_or(me.group().bit, SeqCst);
         }
         match &me.reader.slots {
             [first, ..] if ROOMY && first.is_free() => Some((first, name)),
@@ -259,11 +273,10 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize>
     ) -> Option<Ticket> {
         let ticket = |mode| {
             let is_first = ROOMY && ptr::eq(slot, &me.reader.slots[0]);
-            let is_plain = Self::HAS_BARRIER && is_first && mode >= Mode::HalfFenced;
-            let exit = if is_plain {
-                Exit::PlainLeaf
-            } else {
-                Exit::FencedLeaf
+            let exit = match (Self::HAS_BARRIER && mode >= Mode::HalfFenced, is_first) {
+                (true, true) => Exit::PlainFirstLeaf,
+                (true, false) => Exit::PlainLeaf,
+                (false, _) => Exit::FencedLeaf,
             };
             Some(Ticket {
                 slot: Some(slot),
@@ -309,19 +322,23 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize>
     /// The paper's `Depart`, if it needs no fence, for inlining. Returns whether it did.
     #[inline(always)]
     pub(crate) fn depart_plain(&self, ticket: Ticket, step: impl FnOnce(Departed)) -> bool {
-        if !Self::HAS_BARRIER || ticket.exit != Exit::PlainLeaf {
+        if !Self::HAS_BARRIER || ticket.exit != Exit::PlainFirstLeaf {
             cold_path();
             return false;
         }
         // SAFETY: only `occupy` gives that exit, and it gives a slot too.
-        let slot = unsafe { ticket.slot.unwrap_unchecked() };
+        self.leave_plain(unsafe { ticket.slot.unwrap_unchecked() })
+            .map(step);
+        true
+    }
+
+    #[inline(always)]
+    fn leave_plain(&self, slot: &'static Slot) -> Option<Departed> {
         slot.set(slot.name().idle());
         // Partner of the barrier in `watch_leaves`: we see the waiter, or it sees the free slot.
         light_fence();
-        if self.root.peek().is_contended() {
-            step(Departed { freed: Some(slot) });
-        }
-        true
+        let awaited = self.root.peek().is_contended();
+        awaited.then_some(Departed { freed: Some(slot) })
     }
 
     /// The paper's `Depart`.
@@ -332,6 +349,8 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize>
         {
             return if slot.unshare() {
                 None
+            } else if Self::HAS_BARRIER && ticket.exit == Exit::PlainLeaf {
+                self.leave_plain(slot)
             } else {
                 self.free(slot, slot.name().idle())
             };
