@@ -18,7 +18,7 @@ use crate::engine::Goll;
 use crate::platform::DefaultPlatform;
 use crate::policy::Policy;
 use crate::port::Platform;
-use crate::primitive::{const_fn, init};
+use crate::primitive::{ROOMY, const_fn, init};
 use crate::turnstile::Limit;
 use core::{fmt, marker::PhantomData, num::NonZeroUsize, time::Duration};
 
@@ -58,7 +58,8 @@ alias! {
 
 /// The lock inside a [`Mutex`], with no data: GOLL without leaves or readers.
 pub struct RawMutex<P: Platform = DefaultPlatform, const POLICY: u32 = { Policy::DEFAULT.bits() }> {
-    pub(crate) goll: Goll<P, POLICY, 0, 0, false>,
+    /// On a microcontroller it is a reader-writer lock that nobody reads, so that the two share code.
+    pub(crate) goll: Goll<P, POLICY, 0, 0, { !ROOMY }>,
 }
 
 /// Keeps the name out of the interface.

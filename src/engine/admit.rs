@@ -4,7 +4,7 @@ use super::{Goll, Holder};
 use crate::csnzi::threaded::{Counts, Mode, Root, Share};
 use crate::policy::{Inherit, Order, Turn};
 use crate::port::{Name, Platform, Thread};
-use crate::turnstile::{self, Effect, Line, Queue, Resource, Roles, Turnstile, Waiter};
+use crate::turnstile::{self, Effect, Line, Queue, Resource, Role, Roles, Turnstile, Waiter};
 
 impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize, const READS: bool>
     Goll<P, POLICY, LEAVES, ROOM, READS>
@@ -147,9 +147,9 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize, con
         }
     }
 
-    fn after_grant(&self, _: &Waiter<P>) {
+    fn after_grant(&self, waiter: &Waiter<P>) {
         // The owner of a mutex may free it as soon as it has unlocked it, so its granter must be gone.
-        if !READS {
+        if LEAVES == 0 && ROOM == 0 && waiter.role() == Role::Write {
             self.turnstile.wait_for_steps();
         }
     }

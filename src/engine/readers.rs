@@ -72,8 +72,11 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize, con
                 && !(Self::POLICY.order).admits_reader(waiter.place(), writer.place(), turn)
         };
         let waits_for_all =
-            role.is_in(Roles::EXCLUSIVE) || (!role.is_in(Roles::AGAIN) && queue.iter().any(bars));
-        for (thread, slot) in queue.roster().into_iter().flat_map(|roster| roster.iter()) {
+            role.is_in(Roles::EXCLUSIVE) || (!role.is_in(Roles::AGAIN) && queue.any(bars));
+        let Some(roster) = queue.roster() else {
+            return;
+        };
+        for (thread, slot) in roster.iter() {
             let blocks = if role == Role::Upgrade {
                 // It does not wait for the read that it is upgrading.
                 !slot.is_just_upgradable()

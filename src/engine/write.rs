@@ -158,7 +158,7 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize, con
                 continue;
             }
             let mut handed = false;
-            turnstile::update(self, |line| {
+            turnstile::update(self, &mut |line| {
                 // The root stays contended, so nobody barges in before the handoff.
                 handed = root.replace(old, old.becoming(kept.with_closed(true).root()));
                 if handed {

@@ -91,14 +91,14 @@ impl<P: Platform> Walk<P> {
 
     /// Moves each listed thread to its place in its queue, and goes on to the owners whose
     /// priority that changes. It ends in a cycle too, because priorities there stop changing.
-    #[inline(always)]
+    #[inline(never)]
     fn propagate(&mut self) {
         while let Some((thread, depth)) = self.pop() {
             thread.clear_overdue();
             // SAFETY: it is pinned until the end of this pass.
             if let Some(waiter) = unsafe { thread.pinned_waiter() } {
                 let resource = waiter.resource();
-                let effect = step(resource, move |line| waiter.reposition(line));
+                let effect = step(resource, &mut |line| waiter.reposition(line));
                 self.note(resource, effect);
                 if !ptr::addr_eq(waiter.resource(), resource) {
                     // A notification has moved it to its mutex.

@@ -4,7 +4,7 @@
 //! each run links to the next run, in falling priority. No operation looks at more than the ends of
 //! each run, so the cost depends on how many priorities are in use and not on how many threads
 //! wait. The exceptions are a waiter whose priority changed, which searches its new run for its
-//! place, and [`Queue::iter`].
+//! place, and [`Queue::any`].
 //!
 //! The queue is used only under its metalock, and its members stay in place (the turnstile's
 //! invariants 1 and 2).
@@ -50,12 +50,17 @@ impl<P: Platform> Queue<P> {
         iter::successors(self.first(), |head| self.follow(&head.next_run))
     }
 
-    /// Every waiter. Only the search for deadlock needs that.
-    pub(crate) fn iter(&self) -> impl Iterator<Item = &Waiter<P>> {
-        self.runs().flat_map(move |head| {
-            iter::successors(Some(head), move |&waiter| {
-                Some(self.after(waiter)).filter(|&next| !ptr::eq(next, head))
-            })
+    /// Whether `wanted` is true of any waiter. Only the search for deadlock needs that.
+    pub(crate) fn any(&self, wanted: impl Fn(&Waiter<P>) -> bool) -> bool {
+        self.runs().any(|head| {
+            let mut waiter = head;
+            while !wanted(waiter) {
+                waiter = self.after(waiter);
+                if ptr::eq(waiter, head) {
+                    return false;
+                }
+            }
+            true
         })
     }
 

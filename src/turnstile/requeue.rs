@@ -3,7 +3,7 @@
 //! A notified waiter moves to its mutex's queue without waking, so it lends its priority to the
 //! mutex's owner at once, and `notify_all` wakes one thread at a time.
 
-use super::step::{Effect, Line, keep_boost, step_then};
+use super::step::{Effect, Line, keep_boost, nothing, step_then};
 use super::{Limit, Queue, Refusal, Resource, Role, Roles, Turnstile, Waiter, chain, wait};
 use crate::policy::Policy;
 use crate::port::{Lender, Loan, Metalock, Platform, Priority, locked};
@@ -121,7 +121,7 @@ pub(crate) fn notify<P: Platform>(condvar: &dyn Resource<P>, policy: Policy, mos
         let finish = || {
             condvar.admit(&line);
             // SAFETY: each path below calls this once, with no later metalock held.
-            unsafe { line.wake(guard, || {}) };
+            unsafe { line.wake(guard, nothing) };
         };
         let Some((first, mutex)) = best().and_then(|first| Some((first, first.mutex()?))) else {
             finish();

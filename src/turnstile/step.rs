@@ -171,17 +171,15 @@ impl Effect {
 }
 
 /// Makes a step: `change`, then admission, boosts and wakes.
-///
-/// It is inlined, and each part is a call of its own, so that their frames do not stack up.
-#[inline(always)]
+#[inline(never)]
 pub(super) fn step<P: Platform>(
     resource: &dyn Resource<P>,
-    change: impl FnOnce(&Line<'_, P>),
+    change: &mut dyn FnMut(&Line<'_, P>),
 ) -> Effect {
     step_then(resource, change, nothing)
 }
 
-fn nothing() {}
+pub(super) fn nothing() {}
 
 /// Makes a step, and runs `unlocked` between dropping the metalock and waking.
 #[inline(always)]
@@ -211,11 +209,14 @@ pub(super) fn step_then<P: Platform>(
 ///
 /// The thread keeps any boost until its successors are awake. Otherwise a thread of middle priority
 /// could preempt it between the two.
-#[inline(always)]
-pub(crate) fn update<P: Platform>(resource: &dyn Resource<P>, change: impl FnOnce(&Line<'_, P>)) {
+#[inline(never)]
+pub(crate) fn update<P: Platform>(
+    resource: &dyn Resource<P>,
+    change: &mut dyn FnMut(&Line<'_, P>),
+) {
     abort_on_unwind(|| {
         let kept = Loan::<P>::new(Lender::Itself);
-        let effect = step(resource, |line| {
+        let effect = step(resource, &mut |line| {
             // SAFETY: it is cancelled below, and nothing unwinds in between.
             unsafe { keep_boost(&kept) };
             line.is_stirred.set(false);

@@ -142,7 +142,7 @@ impl<P: Platform> Waiter<P> {
     #[inline(always)]
     fn enqueue(&self, parker: Option<P::Parker>) -> Effect {
         let resource = self.resource();
-        step(resource, |line| {
+        step(resource, &mut |line| {
             if !resource.accepts_waiter(line.queue()) {
                 return;
             }
@@ -188,7 +188,7 @@ impl<P: Platform> Waiter<P> {
     /// Makes a step that ends a search for readers, which has put them all on the roster.
     #[inline(always)]
     pub(crate) fn complete_roster(&self) -> Effect {
-        step(self.resource(), |line| {
+        step(self.resource(), &mut |line| {
             // Otherwise the queue may have been empty, and new readers may have come.
             if self.is_at(Stage::Queued) {
                 line.roster.is_complete.set(true);
@@ -222,9 +222,9 @@ impl<P: Platform> Waiter<P> {
 
     /// Makes a step to withdraw. Unless `deadlocked`, it leaves an endless wait in its queue: a
     /// notification that beat the deadline has made it one.
-    #[inline(always)]
+    #[inline(never)]
     pub(super) fn give_up(&self, deadlocked: bool) -> Effect {
-        step(self.resource(), move |line| {
+        step(self.resource(), &mut |line| {
             self.withdraw_from(line, deadlocked)
         })
     }

@@ -258,8 +258,10 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize>
 
     #[inline(never)]
     fn search_leaf(slots: &'static [Slot], name: Name) -> Option<&'static Slot> {
-        let shared = (slots.iter()).find(|slot| slot.name() == name && slot.can_share());
-        shared.or_else(|| slots.iter().find(|slot| slot.is_free()))
+        // Only one slot at a time has the name, unless it is full, because an idle one is used again.
+        let known =
+            (slots.iter()).find(|slot| slot.name().idle() == name.idle() && slot.can_share());
+        known.or_else(|| slots.iter().find(|slot| slot.is_free()))
     }
 
     /// The paper's `TreeArrive`, at a free `slot` of `me`, the caller.
