@@ -175,9 +175,7 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize, con
         if !Self::NAMES {
             return Effect::NONE;
         }
-        let effect = line
-            .roster
-            .relend(|reader| Self::owed_to(line.queue(), reader));
+        let effect = Self::relend(line.queue(), &line.roster);
         if line.queue().is_empty() {
             line.roster.clear();
         }

@@ -3,7 +3,7 @@
 //! Records are `'static`, so they join it once and never leave, and it is read without a lock. They
 //! are dealt into groups in turn, so that a lock can say which groups are worth a visit.
 //!
-//! Each copy of the crate in a process has a registry of its own, for all its platforms.
+//! Each copy of the crate in a process has a registry of its own, for the records that it makes.
 //!
 //! Joining is `SeqCst`, and its partner is the fence or the change of a lock's root that comes before
 //! each search. So a search that has to see a slot also sees its record on the list.
@@ -100,7 +100,13 @@ impl Reader {
     /// Whether another copy of the crate made the record.
     #[inline]
     pub(crate) fn is_foreign<P: Platform>(&self) -> bool {
-        !ptr::eq((self.origin)().1, Registry::of::<P>())
+        !ptr::eq(self.registry(), Registry::of::<P>())
+    }
+
+    /// The registry that the record belongs in, whichever copy of the crate is using it.
+    #[inline]
+    pub(crate) fn registry(&self) -> &'static Registry {
+        (self.origin)().1
     }
 
     /// The record that this member of a registry is part of, if its platform is `P`.

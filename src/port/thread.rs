@@ -12,8 +12,8 @@
 //! The priorities are read without the lock. The fence that makes a blocking thread see a boost
 //! is described in `turnstile::presence`.
 
-use super::{Group, Metalock, Platform, Priority, Reader, Registry, Slot, locked};
-use crate::primitive::{AtomicU8, AtomicUsize, Cell, Ordering::Relaxed, const_fn};
+use super::{Group, Metalock, Platform, Priority, Reader, Slot, locked};
+use crate::primitive::{AtomicU8, AtomicUsize, Cell, Ordering::Relaxed, ROOMY, const_fn};
 use core::{fmt, ptr, ptr::NonNull};
 
 /// The crate's record of one thread: its priorities, the locks that it reads, and what it waits for.
@@ -35,6 +35,8 @@ pub struct Thread<P: Platform> {
     pub(crate) reader: Reader,
     /// Its group in the registry. Only the thread itself uses it.
     group: Cell<Group>,
+    /// The address of that registry, where there is room to spare a call. Only the thread uses it.
+    home: Cell<[usize; ROOMY as usize]>,
     /// How hard the thread has had to back off lately, and until when that counts as lately; see
     /// `turnstile::patience`. Only the thread itself uses them.
     pub(crate) pressure: Cell<u8>,
@@ -66,6 +68,7 @@ impl<P: Platform> Thread<P> {
                 loans: Cell::new(None),
                 reader: Reader::new::<P>(),
                 group: Cell::new(Group::NONE),
+                home: Cell::new([0; _]),
                 pressure: Cell::new(0),
                 pressed_until: Cell::new(None),
                 presence: AtomicUsize::new(0),
@@ -125,8 +128,17 @@ impl<P: Platform> Thread<P> {
     #[inline(always)]
     pub(crate) fn join_registry(&'static self) {
         if self.group().bit == 0 {
-            self.group.set(Registry::of::<P>().join(self));
+            let registry = self.reader.registry();
+            self.group.set(registry.join(self));
+            self.home.set([ptr::from_ref(registry).addr(); _]);
         }
+    }
+
+    /// The address of the registry that this thread, which is the caller's, has joined.
+    #[inline(always)]
+    pub(crate) fn home(&self) -> usize {
+        let home = self.home.get().first().copied();
+        home.unwrap_or_else(|| ptr::from_ref(self.reader.registry()).addr())
     }
 
     /// Adds `change` to the number of locks that name this thread, which must be the caller's.

@@ -112,7 +112,8 @@ impl<P: Platform> Roster<P> {
         for entry @ (thread, slot) in self.iter() {
             lend(entry, owed(thread));
             effect.blocked |= thread.is_blocked();
-            if thread.is_overdue() {
+            // No sweep of ours would find a thread of another copy of the crate.
+            if thread.is_overdue() && !thread.reader.is_foreign::<P>() {
                 effect.readers = Attention::Overdue;
             } else if thread.is_chosen() && slot.lent() > Priority::ORDINARY {
                 effect.readers = effect.readers.max(Attention::Asleep);

@@ -37,7 +37,7 @@ pub(crate) use writers::Manner;
 
 use super::MAX_LEAVES;
 use crate::policy::{Inherit, Policy};
-use crate::port::{Name, Platform, Registry, Tag};
+use crate::port::{Name, Platform, Registry, Tag, Thread};
 use crate::primitive::{
     AtomicU8, AtomicU32, AtomicUsize,
     Ordering::{Acquire, Relaxed, SeqCst},
@@ -142,16 +142,16 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize>
         (number != 0).then_some((Name::leaf(number), home))
     }
 
-    /// The name in the lock's leaves, if threads of this copy of the crate can have them.
+    /// The name in the lock's leaves, if `me`, the caller, can have one.
     #[inline]
-    fn own_leaf_name(&self) -> Option<Name> {
+    fn own_leaf_name(&self, me: &Thread<P>) -> Option<Name> {
         let (name, home) = self.leaves()?;
-        ptr::eq(home, Registry::of::<P>()).then_some(name)
+        (ptr::from_ref(home).addr() == me.home()).then_some(name)
     }
 
-    /// Gives the lock a home and a number, unless it has them. Returns whether it now does.
-    fn settle_down(&self) -> bool {
-        let (Some(identity), registry) = (self.identity(), Registry::of::<P>()) else {
+    /// Gives the lock a home and a number in `registry`, unless it has them. Returns whether it now does.
+    fn settle_down(&self, registry: &'static Registry) -> bool {
+        let Some(identity) = self.identity() else {
             return false;
         };
         if self.leaves().is_none() {

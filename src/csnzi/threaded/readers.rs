@@ -1,7 +1,7 @@
 //! The paper's `Arrive` and `Depart`.
 
 use super::{Counts, Mode, Share, Threaded};
-use crate::port::{self, Name, Platform, Registry, Slot, Tag, Thread};
+use crate::port::{self, Name, Platform, Slot, Tag, Thread};
 use crate::primitive::{
     Ordering::{Acquire, Relaxed, SeqCst},
     ROOMY, light_fence,
@@ -102,8 +102,7 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize>
         if let Some(identity) = self.identity() {
             // Relaxed: if the slot remembers them, this thread has acquired them before.
             let mut name = Name::leaf(identity.number.load(Relaxed));
-            let is_ready = (slot.name() == name.idle()
-                && identity.home.load(Relaxed) == ptr::from_ref(Registry::of::<P>()).addr())
+            let is_ready = (slot.name() == name.idle() && identity.home.load(Relaxed) == me.home())
                 || {
                     // Beside an atomic instruction a jump is free, so the path without one gets the
                     // straight line.
@@ -111,7 +110,7 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize>
                     self.root.peek().leaf_mode() != Mode::Counted
                         && slot.is_free()
                         && self.has_hint(me)
-                        && self.own_leaf_name().map(|own| name = own).is_some()
+                        && self.own_leaf_name(me).map(|own| name = own).is_some()
                 };
             if is_ready {
                 return self.occupy(me, slot, name, step);
@@ -231,7 +230,7 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize>
     /// Whether `me`, the caller, is known to read the lock.
     #[inline]
     pub(crate) fn is_read_by(&self, me: &Thread<P>) -> bool {
-        let (tag, leaf) = (self.tag(), self.own_leaf_name());
+        let (tag, leaf) = (self.tag(), self.own_leaf_name(me));
         (me.reader.slots.iter())
             .any(|slot| self.names_counted(slot, tag) || Some(slot.name()) == leaf)
     }
@@ -245,7 +244,7 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize>
     /// The paper's `GetLeafForThread`: a slot that is free or a leaf already, and the name for it.
     #[inline(always)]
     fn pick_leaf(&self, me: &'static Thread<P>) -> Option<(&'static Slot, Name)> {
-        let name = self.own_leaf_name()?;
+        let name = self.own_leaf_name(me)?;
         if !self.has_hint(me) {
             self.hints(me.group().byte())
                 .fetch_or(me.group().bit, SeqCst);
@@ -371,7 +370,7 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize>
             slot.set(Name::FREE);
             return None;
         }
-        self.free(slot, Name::FREE)
+        self.free(slot, Name::FREE).or(awaited)
     }
 
     /// Frees the slot of a reader whose `share` has become a write, unless other guards remain.

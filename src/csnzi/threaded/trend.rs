@@ -85,7 +85,7 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize>
             let (reading, wrapped) = odometer.load(Relaxed).overflowing_add(STRIDE);
             odometer.store(reading, Relaxed);
             if wrapped {
-                self.sample();
+                self.sample(me);
             }
         }
     }
@@ -103,11 +103,11 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize>
     /// Adds credit, and raises the mode if that has been earned.
     #[cold]
     #[inline(never)]
-    fn sample(&self) {
+    fn sample(&self, me: &Thread<P>) {
         let old = self.trend();
         let mut trend = old;
         trend.credit = FULL_CREDIT.min(old.credit + CREDIT);
-        trend.uses_leaves |= trend.credit == FULL_CREDIT && self.settle_down();
+        trend.uses_leaves |= trend.credit == FULL_CREDIT && self.settle_down(me.reader.registry());
         let root = self.root.peek();
         let mut mode = Self::mode_for(trend);
         if mode == Mode::HalfFenced && root.leaf_mode() == Mode::HalfFenced {
