@@ -155,7 +155,7 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize, con
     }
 
     fn after_queueing(&self, waiter: &Waiter<P>) -> Effect {
-        if Self::NAMES {
+        if Self::NAMES && !waiter.knows_readers.get() {
             self.enrol_readers(waiter)
         } else {
             Effect::NONE
@@ -175,7 +175,9 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize, con
         if !Self::NAMES {
             return Effect::NONE;
         }
-        let effect = Self::relend(line.queue(), &line.roster);
+        let effect = line
+            .roster
+            .relend(|reader| Self::owed_to(line.queue(), reader));
         if line.queue().is_empty() {
             line.roster.clear();
         }

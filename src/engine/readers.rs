@@ -3,27 +3,17 @@
 use super::Goll;
 use crate::policy::{Inherit, Turn};
 use crate::port::{Platform, Priority, Reader, Thread};
-use crate::turnstile::{Effect, Entry, Queue, Role, Roles, Roster, Waiter};
+use crate::turnstile::{Effect, Entry, Queue, Role, Roles, Waiter};
 
 impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize, const READS: bool>
     Goll<P, POLICY, LEAVES, ROOM, READS>
 {
-    /// Puts every reader on the roster, unless that has been done. `waiter` is the caller's.
+    /// Puts every reader on the roster. `waiter` is the caller's.
     ///
-    /// Each waiter that finds the roster incomplete searches for itself, so none depends on another
+    /// Each waiter that queues while the roster is incomplete searches for itself, so none depends on another
     /// that may be preempted. The metalock is held only to add a reader that has been found.
     #[inline(never)]
     pub(super) fn enrol_readers(&self, waiter: &Waiter<P>) -> Effect {
-        if self.is_locked_exclusive() {
-            return Effect::NONE;
-        }
-        // If another waiter has completed it since the caller's step, that step missed some readers.
-        let known = waiter.while_queued(|queue, roster| {
-            (roster.is_complete.get()).then(|| Self::relend(queue, roster))
-        });
-        if let Some(effect) = known.unwrap_or(Some(Effect::NONE)) {
-            return effect;
-        }
         self.csnzi.find_counted(|reader, slot| {
             if let Some(thread) = reader.thread() {
                 Self::enrol(waiter, (thread, slot), &|| self.csnzi.is_counted(slot));
@@ -50,15 +40,9 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize, con
         added != Some(false)
     }
 
-    /// Brings the boosts of the readers on `roster` up to date.
-    #[inline(never)]
-    pub(super) fn relend(queue: &Queue<P>, roster: &Roster<P>) -> Effect {
-        roster.relend(|reader| Self::owed_to(queue, reader))
-    }
-
     /// The priority that `reader` inherits from `queue`.
     #[inline]
-    fn owed_to(queue: &Queue<P>, reader: &Thread<P>) -> Priority {
+    pub(super) fn owed_to(queue: &Queue<P>, reader: &Thread<P>) -> Priority {
         if Self::POLICY.inherit == Inherit::None {
             Priority::ORDINARY
         } else {

@@ -75,8 +75,9 @@ impl<'a, P: Platform> Line<'a, P> {
         if let Some(first) = self.queue().first() {
             first.roster.succeed(&self.roster);
             let heir = owner.filter(|_| resource.boosts_owner());
+            let owed = heir.map(|heir| self.queue().priority_owed_to(heir));
             // SAFETY: a later step cancels it, below, before the waiter can leave.
-            effect.moved = unsafe { first.loan.lend(heir, first.priority.get()) };
+            effect.moved = unsafe { first.loan.lend(heir, owed.unwrap_or_default()) };
         }
         // The new loan went in first, so the owner's priority never dips.
         if let Some(old) = lender.filter(|old| !self.queue().starts_with(old)) {

@@ -154,6 +154,8 @@ impl<P: Platform> Waiter<P> {
             // SAFETY: it is in no queue, and `wait` cannot return or unwind until it is in none.
             unsafe { line.queue().push(self) };
             resource.admit(line);
+            self.knows_readers
+                .set(line.roster.is_complete.get() || !self.is_at(Stage::Queued));
             if self.is_at(Stage::Queued) && parker.is_some() {
                 self.parker.set(parker);
             } else {

@@ -111,6 +111,8 @@ pub(crate) struct Waiter<P: Platform> {
     pub(super) loan: Loan<P>,
     /// The resource's roster, while this is the first waiter and no step is under way.
     pub(super) roster: Roster<P>,
+    /// Whether the step that queued it left it no readers to search for. Only its own thread uses this.
+    pub(crate) knows_readers: Cell<bool>,
     stage: AtomicU8,
     resource: NonNull<dyn Resource<P>>,
     /// Whether a notification has moved it to the resource's mutex. It is set under both metalocks,
@@ -136,6 +138,7 @@ impl<P: Platform> Waiter<P> {
             parker: Cell::new(None),
             loan: Loan::new(Lender::Waiters),
             roster: Roster::new(),
+            knows_readers: Cell::new(false),
             stage: AtomicU8::new(Stage::Outside as u8),
             // SAFETY: only the lifetime changes, and the node does not outlive it.
             resource: unsafe {

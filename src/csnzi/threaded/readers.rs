@@ -1,6 +1,6 @@
 //! The paper's `Arrive` and `Depart`.
 
-use super::{Counts, Mode, Share, Threaded};
+use super::{Counts, Mode, Root, Share, Threaded};
 use crate::port::{self, Name, Platform, Slot, Tag, Thread};
 use crate::primitive::{
     Ordering::{Acquire, Relaxed, SeqCst},
@@ -165,14 +165,32 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize>
                 return None;
             }
             let claim = self.claim(me, counts.tag());
-            let counted = self.named(counts, share, me.zip(claim.free_slot()));
-            if self.root.replace(root, counted.root()) {
-                me.inspect(|me| self.note_read(me));
+            if self.count_in(root, share, me.zip(claim.free_slot())) {
+                me.inspect(|me| self.note_counted_read(me, counts));
                 return Some(claim.into_ticket(share));
             } else if let Some(slot) = claim.free_slot() {
                 self.take_back(slot, &step);
             }
         }
+    }
+
+    /// Counts a reader at the root, which was `seen`, unless more than its counts change first.
+    ///
+    /// A try that loses to another reader has fetched the root's cache line, so the next follows at
+    /// once. The slot stays set meanwhile: a waiter that finds it makes every later try fail.
+    #[inline(always)]
+    fn count_in(&self, seen: Root, share: Share, reader: Option<(&Thread<P>, &Slot)>) -> bool {
+        let mut root = seen;
+        while let Some(counts) = root.uncontended()
+            && (root.mode(), root.is_on_trial()) == (seen.mode(), seen.is_on_trial())
+            && self.has_room(counts, share)
+        {
+            if (self.root).replace(root, self.named(counts, share, reader).root()) {
+                return true;
+            }
+            root = self.root.peek();
+        }
+        false
     }
 
     /// `counts` with one more reader. If that has a slot, it is named there first, with the tag of the

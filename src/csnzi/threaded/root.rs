@@ -52,10 +52,20 @@ pub(crate) enum Mode {
 
 /// One of the two kinds of read.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[repr(usize)]
 pub(crate) enum Share {
-    Read = ARRIVAL,
-    Upgradable = UPGRADABLE,
+    Read,
+    Upgradable,
+}
+
+impl Share {
+    /// What it adds to the root.
+    #[inline(always)]
+    const fn weight(self) -> usize {
+        match self {
+            Self::Read => ARRIVAL,
+            Self::Upgradable => UPGRADABLE,
+        }
+    }
 }
 
 /// One value of the root word.
@@ -248,7 +258,7 @@ impl Counts {
     #[inline(always)]
     pub(super) fn with_arrival(self, share: Share, tag: Option<Tag>) -> Self {
         let tag = tag.map_or(0, |tag| tag.0.get() as usize) << TAG_SHIFT;
-        Self((self.0 & !TAG | tag) + share as usize)
+        Self((self.0 & !TAG | tag) + share.weight())
     }
 }
 
@@ -313,7 +323,7 @@ impl AtomicRoot {
     /// Takes back the caller's `share`, and returns what is left.
     #[inline(always)]
     pub(super) fn subtract(&self, share: Share) -> Counts {
-        Counts(self.0.fetch_sub(share as usize, AcqRel) - share as usize)
+        Counts(self.0.fetch_sub(share.weight(), AcqRel) - share.weight())
     }
 
     /// Turns the caller's upgradable read into a plain one. A full root has room for this one

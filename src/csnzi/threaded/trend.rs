@@ -90,6 +90,17 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize>
         }
     }
 
+    /// Notes that `me`, the caller, has been counted beside `others`. A crowd is a sample in itself,
+    /// as in the paper's `ShouldArriveAtTree`: its threads are too slow to come to one of their own.
+    #[inline(always)]
+    pub(super) fn note_counted_read(&self, me: &Thread<P>, others: Counts) {
+        if Self::HAS_LEAVES && others.count() >= CREDIT.into() && !MODEL_SCALE {
+            self.sample(me);
+        } else {
+            self.note_read(me);
+        }
+    }
+
     /// A tag that `thread` has not drawn lately. It barely moves the odometer.
     #[inline(always)]
     pub(super) fn draw_tag(thread: &Thread<P>) -> Tag {
@@ -108,17 +119,16 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize>
         let mut trend = old;
         trend.credit = FULL_CREDIT.min(old.credit + CREDIT);
         trend.uses_leaves |= trend.credit == FULL_CREDIT && self.settle_down(me.reader.registry());
+        if trend != old {
+            self.set_trend(trend);
+        }
         let root = self.root.peek();
         let mut mode = Self::mode_for(trend);
         if mode == Mode::HalfFenced && root.leaf_mode() == Mode::HalfFenced {
-            trend.quiet = old.quiet.saturating_add(1);
             let needed = (QUIET_SAMPLES << old.caution).saturating_mul(P::cpus());
-            if usize::from(trend.quiet) >= needed.min(u16::MAX.into()) {
+            if usize::from(self.note_quiet()) >= needed.min(u16::MAX.into()) {
                 mode = Mode::Plain;
             }
-        }
-        if trend != old {
-            self.set_trend(trend);
         }
         if let Some(counts) = root.uncontended()
             && !root.is_on_trial()
@@ -126,6 +136,12 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize>
         {
             self.root.replace(root, counts.with_mode(mode).root());
         }
+    }
+
+    /// Adds one to `quiet`, and returns the sum. Many threads sample at once, and all must count.
+    fn note_quiet(&self) -> u16 {
+        let add = |own: &super::Identity| own.trend.fetch_add(1 << 16, Relaxed);
+        (Trend::from_bits(self.identity().map_or(0, add)).quiet).saturating_add(1)
     }
 
     /// The mode that suits `trend` just after a write.
