@@ -57,7 +57,7 @@ pub type DefaultPlatform = Chosen;
 
 /// The leaves of [`crate::RwLock`]: 16 under an operating system, and none on bare metal.
 ///
-/// It follows [`DefaultPlatform`], and so does the size of the lock.
+/// It follows [`DefaultPlatform`].
 pub const DEFAULT_LEAVES: usize = LEAVES;
 
 #[cfg(feature = "std")]

@@ -78,3 +78,5 @@ pub type Semaphore = semaphore::Semaphore;
 static_assertions::const_assert!(size_of::<Mutex<()>>() <= 4 * size_of::<usize>());
 #[cfg(not(loom))]
 static_assertions::const_assert!(size_of::<CompactRwLock<()>>() <= 5 * size_of::<usize>());
+#[cfg(all(target_pointer_width = "64", not(loom)))]
+static_assertions::const_assert!(size_of::<RwLock<()>>() <= 64);

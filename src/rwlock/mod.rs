@@ -7,12 +7,14 @@
 //! |---|---|
 //! | `P` | The [`Platform`] |
 //! | `POLICY` | A value made by [`Policy::bits`] |
-//! | `LEAVES` | How many cache-padded counters readers spread over, from 0 to 256. Under [`Inherit::All`](crate::policy::Inherit::All), how many threads may read at once. |
+//! | `LEAVES` | From 0 to 256. With none, readers count themselves in the lock. Otherwise reads scale, and it is the bytes of hints with which a writer finds the readers; 16 are as good as more. Under [`Inherit::All`](crate::policy::Inherit::All), how many may read at once. |
 //!
 //! # Nested reads
 //!
-//! A thread that reads twice deadlocks if a writer queues in between, because the second read waits
-//! behind the writer. [`Order::ReadersFirst`](crate::policy::Order::ReadersFirst) lets it through.
+//! A blocking or timed read by a thread that reads already passes any waiting writer. That needs the
+//! thread to be known as a reader: it has a [record](crate::port::Thread) with a slot to spare, and the
+//! policy is not [`Inherit::Exclusive`](crate::policy::Inherit::Exclusive). Otherwise it waits behind the
+//! writer for ever, except under [`Order::ReadersFirst`](crate::policy::Order::ReadersFirst).
 //!
 //! # Panics
 //!
@@ -80,7 +82,7 @@ alias! {
 ///
 /// # Errors
 ///
-/// Gives the read guard back if there is another reader, and sometimes while a writer is arriving.
+/// Gives the read guard back if there is another hold, and sometimes while a writer is arriving.
 ///
 /// ```
 /// let lock = goll::RwLock::new(1);
