@@ -18,6 +18,8 @@ const FRESH: u8 = 0;
 const LIVE: u8 = 1;
 /// Its thread has begun to exit.
 const RETIRED: u8 = 2;
+/// Its first thread is initialising it.
+const STARTING: u8 = 3;
 
 /// A platform that keeps its records in a [`Registry`].
 pub(super) trait Host: Platform {
@@ -75,7 +77,12 @@ impl<H: Host> Record<H> {
     fn try_claim(&'static self, index: usize) -> bool {
         // Relaxed: a guess for the exchange. Acquire: partner of `retire`.
         let state = self.state.load(Relaxed);
-        if state == LIVE || (self.state.compare_exchange(state, LIVE, Acquire, Relaxed)).is_err() {
+        let next = match state {
+            FRESH => STARTING,
+            RETIRED => LIVE,
+            _ => return false,
+        };
+        if (self.state.compare_exchange(state, next, Acquire, Relaxed)).is_err() {
             return false;
         }
         if state == FRESH {
@@ -87,6 +94,8 @@ impl<H: Host> Record<H> {
                 let parker = H::parker(self.local());
                 (*self.thread.get()).write(Thread::new(parker, Priority::ORDINARY));
             }
+            // Release: the child of a `fork` that sees this also has the stores above.
+            self.state.store(LIVE, Release);
         } else if !H::has_exited(self.local()) {
             self.retire();
             return false;
@@ -123,18 +132,17 @@ impl<H: Host> Registry<H> {
         }
     }
 
-    /// Keeps every retired record from reuse. In the child of a `fork`, such a record's thread may have
-    /// been stopped while it was still waiting, or while the record's lock was held.
+    /// Keeps every record that has been used from reuse, and gives each. In the child of a `fork`, its
+    /// thread may have been stopped anywhere.
     #[allow(dead_code, reason = "only platforms with `fork` call it")]
-    pub(super) fn abandon_retired(&self) {
+    pub(super) fn abandon_all(&self) -> impl Iterator<Item = &Record<H>> {
         // Relaxed: there is only one thread.
         // SAFETY: chunks are valid from the start and never freed.
         let next = |chunk: &&Self| unsafe { chunk.next.load(Relaxed).as_ref() };
-        for record in core::iter::successors(Some(self), next).flat_map(|chunk| &chunk.records) {
-            if record.state.load(Relaxed) == RETIRED {
-                record.state.store(LIVE, Relaxed);
-            }
-        }
+        let records = core::iter::successors(Some(self), next).flat_map(|chunk| &chunk.records);
+        let used = records.filter(|record| matches!(record.state.load(Relaxed), LIVE | RETIRED));
+        used.map(|record| &**record)
+            .inspect(|record| record.state.store(LIVE, Relaxed))
     }
 
     fn next_chunk(&self) -> &'static Self {

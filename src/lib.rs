@@ -65,6 +65,7 @@ pub use turnstile::MAX_CHAIN;
 #[doc = include_str!("../README.md")]
 #[doc = include_str!("../docs/locks.md")]
 #[doc = include_str!("../docs/inheritance.md")]
+#[doc = include_str!("../docs/linux.md")]
 #[doc = include_str!("../docs/parking-lot.md")]
 #[doc = include_str!("../docs/manycore.md")]
 #[cfg_attr(feature = "conformance", doc = include_str!("../docs/porting.md"))]

@@ -1,47 +1,77 @@
 //! A memory barrier on every thread of the process, by `membarrier`.
 //!
-//! The process registers before `main`, while it has one thread and that is cheap. If it cannot, no
-//! lock ever needs the barrier. If the call stops working later, as under a new seccomp filter, the
-//! locks that rely on it pay once for a slow substitute and then do without. The substitute
+//! A process has to register for it. That is quick while it has one thread and takes many milliseconds
+//! afterwards, so a library loaded later uses the barrier only if the process has registered already.
+//!
+//! The kernel makes these barriers take turns at a mutex that has no priority inheritance. So the first
+//! that a real-time thread pays turns them off for good, and each lock that still relies on one pays
+//! once more.
+//!
+//! If the call stops working, as under a new seccomp filter, those locks pay for a slow substitute. It
 //! assumes that all threads share one cpuset, and waits for any CPU that a more urgent thread occupies.
 
 use super::cpus::CpuSet;
+use super::sys::syscall;
+use super::{Instant, futex, record, sched};
+use crate::port::Priority;
 use core::sync::atomic::{
     AtomicBool,
     Ordering::{Relaxed, SeqCst},
     fence,
 };
+use core::time::Duration;
 use libc::{MEMBARRIER_CMD_PRIVATE_EXPEDITED, MEMBARRIER_CMD_REGISTER_PRIVATE_EXPEDITED, c_int};
 
 /// Only a hint, so `Relaxed`: [`run`] does its job whatever this says.
-static WORKS: AtomicBool = AtomicBool::new(false);
+static IN_USE: AtomicBool = AtomicBool::new(false);
 
 fn membarrier(command: c_int) -> bool {
     // SAFETY: it takes no pointers.
-    unsafe { libc::syscall(libc::SYS_membarrier, command, 0, 0) == 0 }
+    unsafe { syscall!(libc::SYS_membarrier, command, 0, 0) }.is_ok()
 }
 
-/// Registers the process, and tries the barrier once.
-pub(super) fn register() -> bool {
-    let works = membarrier(MEMBARRIER_CMD_REGISTER_PRIVATE_EXPEDITED)
-        && membarrier(MEMBARRIER_CMD_PRIVATE_EXPEDITED);
-    WORKS.store(works, Relaxed);
-    works
+/// Registers the process if it `is_alone`, with one thread, and tries the barrier once.
+pub(super) fn start(is_alone: bool) {
+    if is_alone {
+        membarrier(MEMBARRIER_CMD_REGISTER_PRIVATE_EXPEDITED);
+    }
+    IN_USE.store(membarrier(MEMBARRIER_CMD_PRIVATE_EXPEDITED), Relaxed);
 }
 
 #[inline]
-pub(super) fn works() -> bool {
-    WORKS.load(Relaxed)
+pub(super) fn is_in_use() -> bool {
+    IN_USE.load(Relaxed)
+}
+
+/// Keeps every lock from coming to rely on the process-wide barrier, `membarrier`.
+///
+/// Call it at the start of `main`, and no writer ever interrupts other CPUs or waits behind another
+/// thread's barrier. Reads still scale, at the price of two atomic instructions each. A lock that relies
+/// on the barrier already needs it until its next write.
+///
+/// It acts on this copy of the crate. A plugin with a copy of its own calls it too.
+pub fn forbid_barriers() {
+    IN_USE.store(false, Relaxed);
 }
 
 pub(super) fn run() {
+    let me = record::current().thread();
+    me.rebase(|| None);
+    if me.effective_priority() > Priority::ORDINARY {
+        forbid_barriers();
+    }
     // The kernel skips its own fences when the process has one thread. Partners of `light_fence`.
     fence(SeqCst);
-    if !membarrier(MEMBARRIER_CMD_PRIVATE_EXPEDITED) && !register() {
-        assert!(
-            visit_every_cpu(),
-            "goll: both membarrier and sched_setaffinity were forbidden while a lock relied on them"
-        );
+    if !membarrier(MEMBARRIER_CMD_PRIVATE_EXPEDITED) {
+        forbid_barriers();
+        if me.base_priority() == sched::DEADLINE {
+            outwait_ticks();
+        } else {
+            assert!(
+                visit_every_cpu(),
+                "goll: both membarrier and sched_setaffinity were forbidden while a lock relied on them"
+            );
+        }
     }
     fence(SeqCst);
 }
@@ -54,12 +84,22 @@ fn visit_every_cpu() -> bool {
     };
     let (mut visited, mut missed) = (false, false);
     for cpu in 0..size {
-        if CpuSet::only(cpu).confine_caller() {
-            visited = true;
-        } else {
+        match CpuSet::only(cpu).confine_caller() {
+            Ok(()) => visited = true,
             // `EINVAL` is for a CPU that is offline or outside the cpuset, where no thread runs.
-            missed |= super::errno() != libc::EINVAL;
+            Err(errno) => missed |= errno != libc::EINVAL,
         }
     }
-    visited && own.confine_caller() && !missed
+    visited && own.confine_caller().is_ok() && !missed
+}
+
+/// The substitute for a thread that the kernel will not confine to a CPU: it sleeps through two ticks
+/// of the slowest timer that Linux allows. Each tick interrupts every busy CPU and takes a lock there.
+/// On a CPU that runs without ticks, this relies on a store not staying in its buffer for that long.
+#[cold]
+fn outwait_ticks() {
+    let end = Instant::now() + Duration::from_millis(20);
+    while Instant::now() < end {
+        futex::nap(end.saturating_duration_since(Instant::now()));
+    }
 }

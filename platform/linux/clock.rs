@@ -6,9 +6,20 @@ pub use std::time::Instant;
 #[cfg(not(feature = "std"))]
 pub use bare::Instant;
 
+/// The time on `clock`, which is one that every kernel has.
+pub(super) fn read(clock: libc::clockid_t) -> core::time::Duration {
+    let mut time = core::mem::MaybeUninit::<libc::timespec>::zeroed();
+    // SAFETY: the pointer is valid, and so is a zeroed `timespec`.
+    let time = unsafe {
+        super::sys::keeping_errno(|| libc::clock_gettime(clock, time.as_mut_ptr()));
+        time.assume_init()
+    };
+    core::time::Duration::new(time.tv_sec as u64, time.tv_nsec as u32)
+}
+
 #[cfg(not(feature = "std"))]
 mod bare {
-    use core::{mem::MaybeUninit, ops::Add, time::Duration};
+    use core::{ops::Add, time::Duration};
 
     /// A point on the monotonic clock.
     ///
@@ -21,13 +32,7 @@ mod bare {
         /// The current time.
         #[must_use]
         pub fn now() -> Self {
-            let mut time = MaybeUninit::<libc::timespec>::zeroed();
-            // SAFETY: the pointer is valid, and so is a zeroed `timespec`.
-            let time = unsafe {
-                libc::clock_gettime(libc::CLOCK_MONOTONIC, time.as_mut_ptr());
-                time.assume_init()
-            };
-            Self(Duration::new(time.tv_sec as u64, time.tv_nsec as u32))
+            Self(super::read(libc::CLOCK_MONOTONIC))
         }
 
         /// The time `duration` later, if it can be represented.

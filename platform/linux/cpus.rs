@@ -1,5 +1,6 @@
 //! The CPUs that a thread may run on.
 
+use super::sys::{Errno, syscall};
 use core::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use libc::c_ulong;
 
@@ -16,14 +17,14 @@ impl CpuSet {
         let mut own = Self::EMPTY;
         // SAFETY: the size is that of the set.
         let bytes = unsafe {
-            libc::syscall(
+            syscall!(
                 libc::SYS_sched_getaffinity,
                 0,
                 size_of::<Self>(),
                 own.0.as_mut_ptr(),
             )
         };
-        Some((own, usize::try_from(bytes).ok()? * 8))
+        Some((own, usize::try_from(bytes.ok()?).ok()? * 8))
     }
 
     pub(super) fn only(cpu: usize) -> Self {
@@ -32,17 +33,18 @@ impl CpuSet {
         one
     }
 
-    /// Moves the caller onto these CPUs, and returns whether it could.
-    pub(super) fn confine_caller(&self) -> bool {
+    /// Moves the caller onto these CPUs.
+    pub(super) fn confine_caller(&self) -> Result<(), Errno> {
         // SAFETY: the size is that of the set.
         unsafe {
-            libc::syscall(
+            syscall!(
                 libc::SYS_sched_setaffinity,
                 0,
                 size_of::<Self>(),
                 self.0.as_ptr(),
-            ) == 0
+            )
         }
+        .map(drop)
     }
 }
 

@@ -1,6 +1,9 @@
 //! The futex system call, on words private to the process.
 
-use core::{ptr, sync::atomic::AtomicU32, time::Duration};
+use super::clock;
+use super::sys::{Errno, syscall};
+use core::sync::atomic::{AtomicBool, AtomicU32, Ordering::Relaxed};
+use core::{ptr, time::Duration};
 use libc::c_int;
 
 cfg_select! {
@@ -27,6 +30,15 @@ struct Timeout {
     nanoseconds: Time,
 }
 
+impl From<Duration> for Timeout {
+    fn from(time: Duration) -> Self {
+        Self {
+            seconds: Time::try_from(time.as_secs()).unwrap_or(Time::MAX),
+            nanoseconds: Time::from(time.subsec_nanos().cast_signed()),
+        }
+    }
+}
+
 /// Makes the call, and returns its error number if it fails.
 ///
 /// # Safety
@@ -37,25 +49,23 @@ unsafe fn futex(
     operation: c_int,
     value: u32,
     timeout: Option<&Timeout>,
-) -> Result<(), c_int> {
+) -> Result<(), Errno> {
     let operation = operation | libc::FUTEX_PRIVATE_FLAG;
     let timeout = timeout.map_or(ptr::null(), ptr::from_ref);
     // SAFETY: the caller vouches for `word`, and `timeout` is null or valid.
-    match unsafe { libc::syscall(SYS_FUTEX, word, operation, value, timeout) } {
-        -1 => Err(super::errno()),
-        _ => Ok(()),
-    }
+    unsafe { syscall!(SYS_FUTEX, word, operation, value, timeout) }.map(drop)
 }
 
 /// Sleeps while `word` is `expected`, for at most `timeout`. A signal ends the sleep early.
 pub(super) fn wait(word: &AtomicU32, expected: u32, timeout: Option<Duration>) {
-    // A relative timeout, cut to 68 years, has no trouble with 32-bit time.
-    let timeout = timeout.map(|timeout| Timeout {
-        seconds: Time::from(i32::try_from(timeout.as_secs()).unwrap_or(i32::MAX)),
-        nanoseconds: Time::from(timeout.subsec_nanos().cast_signed()),
-    });
+    let timeout = timeout.map(Timeout::from);
     // SAFETY: `word` is a reference. Every error means "look again", which callers do.
     let _ = unsafe { futex(word.as_ptr(), libc::FUTEX_WAIT, expected, timeout.as_ref()) };
+}
+
+/// Sleeps for at most `time`.
+pub(super) fn nap(time: Duration) {
+    wait(&AtomicU32::new(0), 0, Some(time));
 }
 
 /// Wakes one thread that sleeps on `word`.
@@ -65,13 +75,34 @@ pub(super) fn wake(word: &AtomicU32) {
 }
 
 /// Sleeps until the kernel makes `word` name the caller, and boosts its owner meanwhile.
-pub(super) fn lock_pi(word: &AtomicU32) -> Result<(), c_int> {
+pub(super) fn lock_pi(word: &AtomicU32) -> Result<(), Errno> {
     // SAFETY: `word` is a reference.
     unsafe { futex(word.as_ptr(), libc::FUTEX_LOCK_PI, 0, None) }
 }
 
+/// As [`lock_pi`], for at most `time`.
+///
+/// Before Linux 5.14 the deadline is by the wall clock, so setting that back makes the wait longer.
+pub(super) fn lock_pi_within(word: &AtomicU32, time: Duration) -> Result<(), Errno> {
+    /// Only saves a call, so `Relaxed`.
+    static LACKS_MONOTONIC: AtomicBool = AtomicBool::new(false);
+    let lock = |operation, clock| {
+        let deadline = Timeout::from(clock::read(clock) + time);
+        // SAFETY: `word` is a reference.
+        unsafe { futex(word.as_ptr(), operation, 0, Some(&deadline)) }
+    };
+    if !LACKS_MONOTONIC.load(Relaxed) {
+        match lock(libc::FUTEX_LOCK_PI2, libc::CLOCK_MONOTONIC) {
+            // An old kernel, or a sandbox that knows only the old call.
+            Err(libc::ENOSYS | libc::EPERM | libc::EINVAL) => LACKS_MONOTONIC.store(true, Relaxed),
+            result => return result,
+        }
+    }
+    lock(libc::FUTEX_LOCK_PI, libc::CLOCK_REALTIME)
+}
+
 /// Hands `word`, which names the caller, to its most urgent waiter.
-pub(super) fn unlock_pi(word: &AtomicU32) -> Result<(), c_int> {
+pub(super) fn unlock_pi(word: &AtomicU32) -> Result<(), Errno> {
     // SAFETY: `word` is a reference.
     unsafe { futex(word.as_ptr(), libc::FUTEX_UNLOCK_PI, 0, None) }
 }

@@ -31,7 +31,8 @@ impl CachedNode {
     fn refresh(&self) {
         let (mut node, unwanted) = (0u32, ptr::null_mut::<u32>());
         // SAFETY: each pointer is valid or null. If the call fails, the node stays zero.
-        unsafe { libc::syscall(libc::SYS_getcpu, unwanted, &raw mut node, unwanted) };
+        let _ =
+            unsafe { super::sys::syscall!(libc::SYS_getcpu, unwanted, &raw mut node, unwanted) };
         self.node.store(node, Relaxed);
         self.uses_left.store(USES, Relaxed);
     }

@@ -15,6 +15,14 @@ const ASLEEP: u32 = 1 << 1;
 #[derive(Clone, Copy)]
 pub struct FutexParker(pub(super) &'static Local);
 
+impl FutexParker {
+    /// Whether there has been an `unpark` since the last sleep of the caller, whose parker this is.
+    pub(super) fn take_wake(self) -> bool {
+        // Acquire: partner of `unpark`.
+        self.0.futex.swap(0, Acquire) & WOKEN != 0
+    }
+}
+
 impl Parker for FutexParker {
     type Instant = Instant;
 
@@ -25,12 +33,12 @@ impl Parker for FutexParker {
 
     fn park(self, deadline: Option<Instant>) {
         let word = &self.0.futex;
-        // Acquire, twice: partners of `unpark`.
+        // Acquire: partner of `unpark`.
         if word.fetch_or(ASLEEP, Acquire) & WOKEN == 0 {
             let left = deadline.map(|end| end.saturating_duration_since(Instant::now()));
             futex::wait(word, ASLEEP, left);
         }
-        word.swap(0, Acquire);
+        self.take_wake();
     }
 
     fn unpark(self) {

@@ -42,7 +42,7 @@ impl ThreadHandle {
     /// # Errors
     ///
     /// If the level is over 99, or the thread has exited or is under `SCHED_DEADLINE`, nothing
-    /// changes. If the kernel refuses the resulting effective priority, the thread still has the new
+    /// changes. If the kernel refuses, the thread still has the new
     /// priority in the queues of this crate's locks.
     pub fn set_base_priority(self, base: Priority) -> Result<(), PriorityError> {
         if base > HIGHEST {
@@ -51,23 +51,18 @@ impl ThreadHandle {
         if self.base_priority().ok_or(PriorityError::Exited)? == DEADLINE {
             return Err(PriorityError::Deadline);
         }
-        let (local, thread) = (self.record.local(), self.record.thread());
-        // A thread retires under the lock that these closures hold.
-        thread.rebase(|| {
+        let mut result = Err(PriorityError::Exited);
+        // A thread retires under the lock that this closure holds.
+        self.record.thread().rebase(|| {
             self.lives().then(|| {
-                local.set_base(base);
+                let answer = self.record.local().set_base(base);
+                result = answer.map_err(|errno| PriorityError::Refused { errno });
                 base
             })
         });
-        // The kernel was not asked if the priority did not move, as after an earlier refusal.
-        let mut result = Err(PriorityError::Exited);
-        thread.rebase(|| {
-            if self.lives() {
-                let answer = local.try_run_at(thread.effective_priority());
-                result = answer.map_err(|errno| PriorityError::Refused { errno });
-            }
-            None
-        });
+        if let Err(PriorityError::Refused { .. }) = result {
+            REFUSALS.fetch_add(1, Relaxed);
+        }
         result
     }
 
@@ -76,15 +71,12 @@ impl ThreadHandle {
     /// A change made from outside the crate is noticed, and followed up, by this call.
     #[must_use]
     pub fn base_priority(self) -> Option<Priority> {
-        // A thread that stayed behind in a `fork` never retired, and may have held its record's lock.
-        if !self.record.local().exists() {
-            return None;
-        }
         self.record.thread().rebase(|| None);
         Some(self.record.thread().base_priority()).filter(|_| self.lives())
     }
 
-    /// The maximum of the thread's own priority and all that it inherits, or `None` if it has exited.
+    /// The maximum of the thread's own priority and those of all who wait for it, or `None` if it has
+    /// exited. It runs at that while one of them sleeps on it; see the [module](super).
     #[must_use]
     pub fn effective_priority(self) -> Option<Priority> {
         self.base_priority()?;
@@ -92,7 +84,7 @@ impl ThreadHandle {
     }
 
     fn lives(self) -> bool {
-        self.record.local().life() == self.life && !self.record.local().is_retired()
+        self.record.local().life() == self.life && !self.record.local().may_have_gone()
     }
 }
 
@@ -136,27 +128,27 @@ impl fmt::Display for PriorityError {
 
 impl core::error::Error for PriorityError {}
 
-/// Whether the kernel lets this process raise a thread to `priority`.
+/// Whether the kernel lets this process raise a thread's own priority to `priority`, as
+/// [`ThreadHandle::set_base_priority`] does. Inheritance needs no such permission: see
+/// [`can_inherit`](super::can_inherit).
 ///
 /// It checks for `CAP_SYS_NICE` or a high enough `RLIMIT_RTPRIO`. A container can refuse even then, so
 /// a caller of lower priority is also raised for a moment.
 #[must_use]
 pub fn can_boost(priority: Priority) -> bool {
     let (record, mut allowed) = (record::current(), false);
-    let (local, thread) = (record.local(), record.thread());
-    thread.rebase(|| None);
-    thread.rebase(|| {
-        let effective = thread.effective_priority();
-        allowed = local.try_run_at(priority.max(effective)).is_ok();
-        let _ = local.try_run_at(effective);
-        None
-    });
-    // A thread needs no permission to be where it already is.
-    allowed && is_entitled_to(priority)
+    // A thread needs no permission to be where it already is, so trying is not enough.
+    if is_entitled_to(priority) {
+        record.thread().rebase(|| {
+            allowed = record.local().may_rise_to(priority);
+            None
+        });
+    }
+    allowed
 }
 
-/// How many changes of priority the kernel has refused so far. While this is zero, every boost has
-/// taken effect, except on threads that were already exiting.
+/// How many boosts and changes of priority the kernel has refused so far. While this is zero, all have
+/// taken effect.
 #[must_use]
 pub fn refused_boosts() -> usize {
     REFUSALS.load(Relaxed)

@@ -4,12 +4,13 @@
 //! after that, so the thread keeps the record and it is reused only once the thread ID is gone.
 //! A record that is claimed in the C library's last round of destructors may never be retired.
 
-use super::{FutexParker, Linux, PiMetalock};
+use super::sys::{keeping_errno, syscall};
+use super::{FutexParker, Linux, process};
 use crate::platform::registry::{Host, Record, Registry};
-use crate::port::Metalock;
+use crate::port::Thread;
 use crate::primitive::abort_on_unwind;
 use core::sync::atomic::{
-    AtomicI32, AtomicU8, AtomicU32,
+    AtomicI32, AtomicPtr, AtomicU8, AtomicU32,
     Ordering::{AcqRel, Acquire, Relaxed},
 };
 use core::{alloc::Layout, ffi::c_void, ptr};
@@ -26,6 +27,9 @@ pub(in crate::platform) struct Local {
     /// the record's lock, where `life` changes too. Elsewhere both are `Relaxed` snapshots.
     exit_rounds: AtomicU8,
     life: AtomicU32,
+    /// The rest of the record. It is stored with `id`.
+    thread: AtomicPtr<Thread<Linux>>,
+    pub(super) lending: super::lend::Lending,
     pub(super) node: super::node::CachedNode,
     pub(super) sched: super::sched::Sched,
 }
@@ -40,21 +44,29 @@ impl Local {
         self.id.load(Relaxed)
     }
 
+    pub(super) fn thread(&self) -> Option<&'static Thread<Linux>> {
+        // SAFETY: it is null, or points into a record, which is never freed.
+        unsafe { self.thread.load(Relaxed).as_ref() }
+    }
+
     pub(super) fn life(&self) -> Life {
         Life(self.life.load(Relaxed))
     }
 
-    /// Whether the thread has begun to exit.
-    pub(super) fn is_retired(&self) -> bool {
+    /// Whether the thread has begun to exit, or has stayed behind in a `fork`.
+    pub(super) fn may_have_gone(&self) -> bool {
         self.exit_rounds.load(Relaxed) != 0
     }
 
-    /// Whether the thread ID belongs to a thread of this process.
     pub(super) fn exists(&self) -> bool {
-        // SAFETY: signal 0 only checks. If the call is forbidden, assume that the thread exists.
-        let result = unsafe { libc::syscall(libc::SYS_tgkill, libc::getpid(), self.id(), 0) };
-        result == 0 || super::errno() != libc::ESRCH
+        thread_exists(self.id())
     }
+}
+
+/// Whether `id` belongs to a thread of this process.
+pub(super) fn thread_exists(id: libc::pid_t) -> bool {
+    // SAFETY: signal 0 only checks. If the call is forbidden, assume that the thread exists.
+    unsafe { syscall!(libc::SYS_tgkill, libc::getpid(), id, 0) != Err(libc::ESRCH) }
 }
 
 impl Host for Linux {
@@ -101,7 +113,7 @@ cfg_select! {
         #[inline]
         fn known() -> Option<&'static Record<Linux>> {
             // SAFETY: the key exists, and its values are records, which are never freed.
-            unsafe { libc::pthread_getspecific(key()).cast::<Record<Linux>>().as_ref() }
+            unsafe { libc::pthread_getspecific(key()?).cast::<Record<Linux>>().as_ref() }
         }
     }
 }
@@ -109,22 +121,26 @@ cfg_select! {
 /// It aborts if it fails, because the hooks that call it must not unwind.
 #[cold]
 fn register() -> &'static Record<Linux> {
-    abort_on_unwind(claim)
+    abort_on_unwind(|| keeping_errno(claim).0)
 }
 
 fn claim() -> &'static Record<Linux> {
+    // In the child of a `fork`, the records are put in order first.
+    process::id();
     let record = REGISTRY.claim();
     // Relaxed: whatever tells another thread of the record also releases.
     record.local().id.store(own_id(), Relaxed);
+    (record.local().thread).store(ptr::from_ref(record.thread()).cast_mut(), Relaxed);
     // This comes first because the C library may call `malloc` below, and `malloc` may call us.
     #[cfg(feature = "std")]
     RECORD.set(Some(record));
     // SAFETY: the key exists.
-    let stored = unsafe { libc::pthread_setspecific(key(), ptr::from_ref(record).cast()) } == 0;
+    let store = |key| unsafe { libc::pthread_setspecific(key, ptr::from_ref(record).cast()) } == 0;
+    let stored = key().is_some_and(store);
     // Without `std` we would register again on the next line, and so on without end.
     assert!(
         stored || cfg!(feature = "std"),
-        "goll: no memory for a thread record"
+        "goll: no key or no memory is left for a thread record"
     );
     record.thread().rebase(|| {
         let local = record.local();
@@ -142,51 +158,35 @@ fn own_id() -> libc::pid_t {
     unsafe { libc::syscall(libc::SYS_gettid) as libc::pid_t }
 }
 
-/// The key whose value is the thread's record.
+/// The key whose value is the thread's record, unless the C library has none left.
 #[inline]
-fn key() -> libc::pthread_key_t {
+pub(super) fn key() -> Option<libc::pthread_key_t> {
     const NONE: libc::pthread_key_t = libc::pthread_key_t::MAX;
     static KEY: AtomicU32 = AtomicU32::new(NONE);
 
     #[cold]
-    fn create() -> libc::pthread_key_t {
+    fn create() -> Option<libc::pthread_key_t> {
+        process::watch_forks();
         let mut key = NONE;
-        // SAFETY: the pointer is valid, and so are the handlers.
+        // SAFETY: the pointer is valid, and the destructor stays loaded.
         unsafe {
-            let result = libc::pthread_key_create(&raw mut key, Some(retire));
-            assert!(result == 0, "goll: no thread-specific key is left");
+            if libc::pthread_key_create(&raw mut key, Some(retire)) != 0 {
+                return None;
+            }
             // AcqRel: partner of the load below, and of a racing exchange.
             if let Err(first) = KEY.compare_exchange(NONE, key, AcqRel, Acquire) {
                 libc::pthread_key_delete(key);
-                return first;
+                return Some(first);
             }
-            libc::pthread_atfork(None, None, Some(after_fork));
         }
-        key
+        Some(key)
     }
 
     match KEY.load(Acquire) {
         NONE => create(),
-        key => key,
+        key => Some(key),
     }
 }
-
-/// Runs before `main`. The key is then one of the first, which the C library stores without
-/// `malloc`, and our fork handler runs before those of the program.
-#[used]
-#[unsafe(link_section = ".init_array")]
-static START: extern "C" fn() = {
-    extern "C" fn start() {
-        // Miri lacks these system calls, and a program there may never use this platform.
-        if cfg!(miri) {
-            return;
-        }
-        key();
-        super::cpus::count();
-        super::barrier::register();
-    }
-    start
-};
 
 /// The key's destructor.
 unsafe extern "C" fn retire(value: *mut c_void) {
@@ -201,7 +201,7 @@ unsafe extern "C" fn retire(value: *mut c_void) {
     let round = rounds.load(Relaxed);
     if (..EXTRA_ROUNDS).contains(&round) {
         // SAFETY: the key exists.
-        unsafe { libc::pthread_setspecific(key(), value) };
+        key().map(|key| unsafe { libc::pthread_setspecific(key, value) });
     }
     if round == 0 {
         record.thread().revise(|| {
@@ -215,15 +215,18 @@ unsafe extern "C" fn retire(value: *mut c_void) {
 }
 
 /// Runs in the child of a `fork`, whose one thread has a new ID.
-extern "C" fn after_fork() {
-    PiMetalock::chain().reset();
-    REGISTRY.abandon_retired();
-    if let Some(record) = known() {
+pub(super) fn after_fork() {
+    let own = known();
+    for record in REGISTRY.abandon_all() {
+        let (local, is_gone) = (record.local(), own.is_none_or(|own| !ptr::eq(own, record)));
         // Relaxed: there is only one thread.
-        record.local().id.store(own_id(), Relaxed);
-        // SAFETY: no other thread exists, and the crate's docs forbid the child to use a lock that
-        // others were waiting for.
-        unsafe { record.thread().forget_lenders(PiMetalock::reset) };
-        record.thread().rebase(|| None);
+        if is_gone {
+            local.exit_rounds.store(u8::MAX, Relaxed);
+        } else {
+            local.id.store(own_id(), Relaxed);
+        }
+        local.lending.forget_lenders();
+        // SAFETY: the caller is a handler of `fork`, or is about to take its first metalock in one.
+        unsafe { record.thread().forget_other_threads(is_gone) };
     }
 }

@@ -1,10 +1,11 @@
-//! Reading a thread's scheduling from the kernel, boosting it, and putting it back.
+//! Reading a thread's own scheduling from the kernel, and changing it when the program asks.
 //!
-//! These are the raw system calls, which act on one thread. `sched_setscheduler` leaves the nice
-//! value alone, so that needs no saving.
+//! These are the raw system calls, which act on one thread and never show or touch a boost.
+//! `sched_setscheduler` leaves the nice value alone, so that needs no saving.
 
 use super::record::Local;
-use crate::port::Priority;
+use super::sys::{Errno, keeping_errno, syscall};
+use crate::port::{Priority, Thread};
 use core::sync::atomic::{AtomicU8, AtomicU32, AtomicUsize, Ordering::Relaxed};
 use libc::{SCHED_DEADLINE, SCHED_FIFO, SCHED_OTHER, SCHED_RESET_ON_FORK, SCHED_RR, c_int, pid_t};
 
@@ -27,7 +28,7 @@ struct Setting {
 impl Setting {
     fn of(id: pid_t) -> Option<Self> {
         // SAFETY: it takes a thread ID.
-        let word = unsafe { libc::syscall(libc::SYS_sched_getscheduler, id) } as c_int;
+        let word = unsafe { syscall!(libc::SYS_sched_getscheduler, id) }.ok()? as c_int;
         let mut setting = Self {
             policy: word & !SCHED_RESET_ON_FORK,
             reset_on_fork: word & SCHED_RESET_ON_FORK != 0,
@@ -35,13 +36,12 @@ impl Setting {
         };
         if setting.has_level() {
             // SAFETY: the kernel's `sched_param` is one `int`.
-            unsafe { libc::syscall(libc::SYS_sched_getparam, id, &raw mut setting.level) };
+            unsafe { syscall!(libc::SYS_sched_getparam, id, &raw mut setting.level) }.ok()?;
         }
-        (word >= 0).then_some(setting)
+        Some(setting)
     }
 
-    /// Gives thread `id` this setting, or returns the error number.
-    fn give_to(self, id: pid_t) -> Result<(), c_int> {
+    fn give_to(self, id: pid_t) -> Result<(), Errno> {
         let word = self.policy
             | if self.reset_on_fork {
                 SCHED_RESET_ON_FORK
@@ -49,17 +49,15 @@ impl Setting {
                 0
             };
         // SAFETY: the kernel's `sched_param` is one `int`.
-        match unsafe {
-            libc::syscall(
+        unsafe {
+            syscall!(
                 libc::SYS_sched_setscheduler,
                 id,
                 word,
-                &raw const self.level,
+                &raw const self.level
             )
-        } {
-            0 => Ok(()),
-            _ => Err(super::errno()),
         }
+        .map(drop)
     }
 
     fn has_level(self) -> bool {
@@ -90,15 +88,6 @@ impl Setting {
             ..self
         }
     }
-
-    /// This setting, boosted to `priority`.
-    fn boosted(self, priority: Priority) -> Self {
-        let mut boosted = self.at(priority);
-        // A thread or process spawned during the boost would otherwise keep it for ever. The flag
-        // would make the child of a real-time thread ordinary, and clearing it needs the privilege.
-        boosted.reset_on_fork |= boosted.has_level() && !self.has_level() && is_privileged();
-        boosted
-    }
 }
 
 /// Whether the caller's capabilities or resource limit let it raise a thread to `priority`.
@@ -108,7 +97,7 @@ pub(super) fn is_entitled_to(priority: Priority) -> bool {
         rlim_max: 0,
     };
     // SAFETY: the pointer is valid.
-    unsafe { libc::getrlimit(libc::RLIMIT_RTPRIO, &raw mut limit) };
+    keeping_errno(|| unsafe { libc::getrlimit(libc::RLIMIT_RTPRIO, &raw mut limit) });
     limit.rlim_cur >= priority.min(HIGHEST).level().into() || is_privileged()
 }
 
@@ -120,8 +109,8 @@ fn is_privileged() -> bool {
     // The effective, permitted and inheritable sets, for the low and then the high capabilities.
     let mut sets = [0u32; 6];
     // SAFETY: both arrays have the layouts of that version.
-    let result = unsafe { libc::syscall(libc::SYS_capget, header.as_mut_ptr(), sets.as_mut_ptr()) };
-    result == 0 && sets[0] & (1 << CAP_SYS_NICE) != 0
+    let result = unsafe { syscall!(libc::SYS_capget, header.as_mut_ptr(), sets.as_mut_ptr()) };
+    result.is_ok() && sets[0] & (1 << CAP_SYS_NICE) != 0
 }
 
 /// A [`Setting`], or none, that safe code can share. It is `Relaxed`, because the lock of the
@@ -151,7 +140,7 @@ impl SharedSetting {
 pub(super) struct Sched {
     /// The setting that it last got from outside the crate.
     own: SharedSetting,
-    /// The level of its base priority. `Relaxed`, like the settings.
+    /// The base priority that it was last seen at or asked to run at. `Relaxed`, like the settings.
     base: AtomicU8,
     /// The setting that we last saw or made.
     last: SharedSetting,
@@ -165,45 +154,48 @@ impl Local {
 
     /// The thread's new base priority, if someone else has changed its scheduling.
     pub(super) fn poll(&self) -> Option<Priority> {
-        let now = Setting::of(self.id()).filter(|_| !self.is_retired())?;
+        let now = (!self.may_have_gone()).then(|| Setting::of(self.id()))??;
         if self.sched.last.get() == Some(now) {
             return None;
         }
         self.sched.own.set(Some(now));
         self.sched.last.set(Some(now));
-        self.set_base(now.priority());
+        self.sched.base.store(now.priority().level(), Relaxed);
         Some(now.priority())
     }
 
-    /// Notes the priority above which the thread counts as boosted.
-    pub(super) fn set_base(&self, base: Priority) {
-        self.sched.base.store(base.level(), Relaxed);
-    }
-
-    /// Runs the thread at `priority`, and counts a refusal.
-    pub(super) fn run_at(&self, priority: Priority) {
-        if self.try_run_at(priority).is_err() {
+    /// Gives the thread the base priority in its record, unless that was the last asked for. It counts
+    /// a refusal.
+    pub(super) fn follow_base(&self) {
+        let Some(base) = self.thread().map(Thread::base_priority) else {
+            return;
+        };
+        if self.sched.base.load(Relaxed) != base.level() && self.set_base(base).is_err() {
             REFUSALS.fetch_add(1, Relaxed);
         }
     }
 
-    pub(super) fn try_run_at(&self, priority: Priority) -> Result<(), c_int> {
+    /// Asks the kernel to give the thread the base priority `base`.
+    pub(super) fn set_base(&self, base: Priority) -> Result<(), Errno> {
+        self.sched.base.store(base.level(), Relaxed);
         let (own, last) = (self.sched.own.get().zip(self.sched.last.get())).ok_or(libc::ENOSYS)?;
-        let base = Priority::new(self.sched.base.load(Relaxed));
-        let mut wanted = own.at(base).boosted(priority);
+        let wanted = own.at(base);
         // The ID of a thread that has exited, or that stayed behind in a `fork`, is somebody else's.
-        if wanted == last || self.is_retired() || !self.exists() {
-            return Ok(());
+        if wanted != last && !self.may_have_gone() {
+            wanted.give_to(self.id())?;
+            self.sched.last.set(Some(wanted));
         }
-        wanted.give_to(self.id()).or_else(|error| {
-            if !last.reset_on_fork || wanted.reset_on_fork {
-                return Err(error);
-            }
-            // We may have lost the right to clear the flag. Ending the boost matters more.
-            wanted.reset_on_fork = true;
-            wanted.give_to(self.id())
-        })?;
-        self.sched.last.set(Some(wanted));
         Ok(())
+    }
+
+    /// Whether the kernel lets the thread, which is the caller's, rise to `priority`. It is put back.
+    pub(super) fn may_rise_to(&self, priority: Priority) -> bool {
+        Setting::of(self.id()).is_some_and(|now| {
+            let raised = now.at(priority.max(now.priority()));
+            raised == now
+                || (raised.give_to(self.id()))
+                    .and_then(|()| now.give_to(self.id()))
+                    .is_ok()
+        })
     }
 }

@@ -167,7 +167,7 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize, con
         unsafe { Holder::at(self.csnzi.root.load().holder()) }.thread()
     }
 
-    fn boosts_owner(&self) -> bool {
+    fn inherits(&self) -> bool {
         Self::POLICY.inherit != Inherit::None
     }
 

@@ -2,7 +2,7 @@
 
 use super::enter::Outside;
 use super::{Goll, Hold, Holder};
-use crate::csnzi::threaded::{Counts, Manner, Root, Share, Ticket};
+use crate::csnzi::threaded::{Counts, Manner, Mode, Root, Share, Ticket};
 use crate::port::Platform;
 use crate::primitive::abort_on_unwind;
 use crate::turnstile::{self, Entry, Limit, Refusal, Resource, Role, Woken};
@@ -151,6 +151,12 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize, con
         loop {
             let old = root.peek();
             if !old.is_contended() {
+                // No reader can use leaves during a trial, and one that a `fork` cut short never ends.
+                let kept = if old.is_on_trial() {
+                    kept.with_mode(Mode::Counted)
+                } else {
+                    kept
+                };
                 // The metalock is not held, because the next owner of a mutex may free it at once.
                 if root.replace(old, old.becoming(kept.root())) {
                     return;

@@ -68,7 +68,7 @@ pub trait Parker: Copy + Send + Sync + 'static {
 ///
 /// `lock` and `unlock` must give mutual exclusion with acquire and release ordering. Once another
 /// thread can lock it, `unlock` must not touch `self` again. `chain` must always return the same
-/// lock.
+/// lock, and `is_orphaned` must be true only as its doc says.
 pub unsafe trait Metalock: Send + Sync + 'static {
     /// An unlocked metalock.
     const INIT: Self;
@@ -93,6 +93,13 @@ pub unsafe trait Metalock: Send + Sync + 'static {
 
     /// One `static` metalock, taken only to follow a chain of threads that wait for each other.
     fn chain() -> &'static Self;
+
+    /// Whether every thread that has used the metalock before is gone, apart from the caller, as in the
+    /// child of a `fork`. Its queue is then emptied. The holder asks, and is told so at most once.
+    #[inline]
+    fn is_orphaned(&self) -> bool {
+        false
+    }
 }
 
 /// Runs `body` under `metalock`. Callers abort on unwinding, so there is no drop guard.
@@ -198,11 +205,40 @@ pub unsafe trait Platform: Sized + 'static {
         let _ = (thread, effective);
     }
 
+    /// Whether the scheduler has inheritance of its own, by which a sleeping thread lends its priority to
+    /// one other. The next three hooks then deliver boosts, and the platform needs a clock.
+    ///
+    /// [`apply_priority`](Self::apply_priority) is still called, and need only follow a change of
+    /// [`Thread::base_priority`].
+    const LENDS: bool = false;
+
+    /// Says that the caller, whose parker is `me`, is about to sleep on `holder`. The lock's metalock is
+    /// held, and [`park_lending`](Self::park_lending) follows once it is dropped.
+    #[inline]
+    fn offer_priority(me: Self::Parker, holder: Self::Parker) {
+        let _ = (me, holder);
+    }
+
+    /// Sleeps as [`Parker::park`] does, and lends the caller's priority to that holder meanwhile.
+    ///
+    /// It must return once the holder has called [`repay_lenders`](Self::repay_lenders) since the offer,
+    /// and by `deadline`. It need not return for an [`unpark`](Parker::unpark).
+    #[inline]
+    fn park_lending(me: Self::Parker, deadline: Option<Self::Instant>) {
+        me.park(deadline);
+    }
+
+    /// Wakes every thread that has offered its priority to the caller, whose parker is `me`.
+    #[inline]
+    fn repay_lenders(me: Self::Parker) {
+        let _ = me;
+    }
+
     /// The new base priority of `thread`, if the scheduler has changed it since the last call without
     /// using [`Thread::set_base_priority`].
     ///
-    /// It is asked when a thread is about to wait and whenever its inheritance changes, under the
-    /// same conditions as [`apply_priority`](Self::apply_priority).
+    /// It is asked when a thread is about to wait and, unless the scheduler [lends](Self::LENDS), whenever
+    /// its inheritance changes, under the same conditions as [`apply_priority`](Self::apply_priority).
     #[inline]
     fn base_priority(thread: Self::Parker) -> Option<Priority> {
         let _ = thread;

@@ -163,6 +163,15 @@ impl Slot {
         shares != 0
     }
 
+    /// Takes it off a roster whose waiters no longer exist, and frees it if its thread `is_gone` too.
+    pub(crate) fn reset(&self, is_gone: bool) {
+        self.link.store(0, Relaxed);
+        self.set_lent(Priority::ORDINARY);
+        if is_gone {
+            self.set(Name::FREE);
+        }
+    }
+
     #[inline]
     pub(crate) fn lent(&self) -> Priority {
         Priority::new(self.lent.load(Relaxed))

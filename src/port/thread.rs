@@ -152,16 +152,30 @@ impl<P: Platform> Thread<P> {
         );
     }
 
-    /// Runs `change` under the record's lock, takes the base priority that it returns, if any, and
-    /// restores invariant 3. Returns whether the due priority moved.
+    /// Runs `change` under the record's lock, takes the base priority that it returns or that the
+    /// platform reports, and restores invariant 3. Returns whether the due priority moved.
     #[inline]
     pub(crate) fn revise(&self, change: impl FnOnce() -> Option<Priority>) -> bool {
-        locked(&self.lock, || self.recompute(change()))
+        locked(&self.lock, || {
+            self.recompute(change(), P::base_priority(self.parker))
+        })
+    }
+
+    /// The same for a `change` to what is lent. Where the scheduler lends, that cannot undo a change of
+    /// base made behind our back, so there is no need to ask for one.
+    #[inline]
+    pub(crate) fn revise_loans(&self, change: impl FnOnce()) -> bool {
+        locked(&self.lock, || {
+            change();
+            self.recompute(
+                None,
+                (!P::LENDS).then(|| P::base_priority(self.parker)).flatten(),
+            )
+        })
     }
 
     #[inline(never)]
-    fn recompute(&self, new_base: Option<Priority>) -> bool {
-        let polled = P::base_priority(self.parker);
+    fn recompute(&self, new_base: Option<Priority>, polled: Option<Priority>) -> bool {
         let base = new_base.or(polled).unwrap_or(self.base_priority());
         let mut due = base.max(self.reader.lent());
         let mut effective = due;
@@ -175,7 +189,9 @@ impl<P: Platform> Thread<P> {
         }
         let moved = due != self.due_priority();
         // A change behind our back may have wiped out a boost, so repeat it.
-        let applies = effective != self.effective_priority() || polled.is_some();
+        let applies = effective != self.effective_priority()
+            || polled.is_some()
+            || (P::LENDS && base != self.base_priority());
         // Relaxed: the record's lock orders stores; see the module doc for loads.
         self.base.store(base.level(), Relaxed);
         self.due.store(due.level(), Relaxed);
@@ -186,19 +202,14 @@ impl<P: Platform> Thread<P> {
         moved
     }
 
-    /// Drops every loan without reading it. In the child of a `fork`, the lenders are gone.
-    ///
-    /// # Safety
-    ///
-    /// No other thread exists, and none of the locks that lent to this thread is used again.
-    #[allow(dead_code, reason = "only platforms with `fork` call it")]
-    pub(crate) unsafe fn forget_lenders(&self, free: impl FnOnce(&P::Metalock)) {
-        free(&self.lock);
+    /// Drops every loan without reading it or taking the record's lock, for a caller that is the only
+    /// thread.
+    pub(crate) fn forget_lenders(&self) {
         self.loans.set(None);
-        self.reader
-            .slots
-            .iter()
-            .for_each(|slot| slot.set_lent(Priority::ORDINARY));
+        let base = self.base_priority().level();
+        // Relaxed: there is only one thread.
+        self.due.store(base, Relaxed);
+        self.effective.store(base, Relaxed);
     }
 }
 
@@ -262,21 +273,17 @@ impl<P: Platform> Loan<P> {
         if let Some(old) = self.to.get() {
             if !to.is_some_and(|to| ptr::eq(to, old)) {
                 self.to.set(None);
-                moved = old.revise(|| {
-                    self.unlink(&old.loans);
-                    None
-                });
+                moved = old.revise_loans(|| self.unlink(&old.loans));
             } else if self.priority.get() == priority {
                 return false;
             }
         }
         to.map_or(moved, |thread| {
-            thread.revise(|| {
+            thread.revise_loans(|| {
                 self.priority.set(priority);
                 if self.to.replace(to).is_none() {
                     self.next.set(thread.loans.replace(Some(self.into())));
                 }
-                None
             })
         })
     }

@@ -24,6 +24,7 @@
 //! 5. Between steps, the only waiter whose loan may be out is the first in the queue.
 
 mod chain;
+mod lend;
 mod patience;
 mod presence;
 mod queue;
@@ -134,8 +135,8 @@ pub(crate) trait Resource<P: Platform> {
         None
     }
 
-    /// Whether the owner inherits priority.
-    fn boosts_owner(&self) -> bool {
+    /// Whether the holders inherit priority.
+    fn inherits(&self) -> bool {
         false
     }
 

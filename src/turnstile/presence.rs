@@ -60,6 +60,24 @@ impl<P: Platform> Thread<P> {
         }
     }
 
+    /// Leaves the record as if its thread had never waited or been waited for. In the child of a `fork`,
+    /// every wait has ended so. A thread that `is_gone` also reads nothing.
+    ///
+    /// # Safety
+    ///
+    /// No thread exists but the caller, which is in no call on a lock but, at most, at its very start.
+    #[allow(dead_code, reason = "only platforms with `fork` call it")]
+    pub(crate) unsafe fn forget_other_threads(&self, is_gone: bool) {
+        // Relaxed: there is only one thread.
+        self.presence.store(0, Relaxed);
+        self.walk_depth.set(0);
+        self.reader
+            .slots
+            .iter()
+            .for_each(|slot| slot.reset(is_gone));
+        self.forget_lenders();
+    }
+
     #[inline]
     pub(super) fn is_blocked(&self) -> bool {
         // Relaxed: ordered by the fences.

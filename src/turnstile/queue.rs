@@ -165,6 +165,12 @@ impl<P: Platform> Queue<P> {
         join(before, waiter);
     }
 
+    /// Forgets every waiter without reading it.
+    #[inline]
+    pub(super) fn abandon(&self) {
+        self.first_run.set(None);
+    }
+
     /// Takes `waiter` out.
     ///
     /// # Safety

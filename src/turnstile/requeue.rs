@@ -6,7 +6,7 @@
 use super::step::{Effect, Line, keep_boost, nothing, step_then};
 use super::{Limit, Queue, Refusal, Resource, Role, Roles, Turnstile, Waiter, chain, wait};
 use crate::policy::Policy;
-use crate::port::{Lender, Loan, Metalock, Platform, Priority, locked};
+use crate::port::{Lender, Loan, Platform, Priority, locked};
 use crate::primitive::{Cell, abort_on_unwind};
 use core::ptr;
 
@@ -113,10 +113,9 @@ fn catch_up<P: Platform>(waiter: &Waiter<P>) {
 #[cold]
 pub(crate) fn notify<P: Platform>(condvar: &dyn Resource<P>, policy: Policy, most: usize) -> usize {
     abort_on_unwind(|| {
-        let turnstile = condvar.turnstile();
-        let line = Line::new(turnstile);
+        let line = Line::new(condvar.turnstile());
         // SAFETY: we hold no metalock, and `finish` unlocks it.
-        let guard = unsafe { turnstile.metalock.lock() };
+        let guard = unsafe { line.lock() };
         let best = || line.queue().best(policy.order, Roles::ALL);
         let finish = || {
             condvar.admit(&line);

@@ -132,11 +132,7 @@ impl<P: Platform> Roster<P> {
 
 #[inline(never)]
 fn lend<P: Platform>((thread, slot): Entry<P>, priority: Priority) {
-    let change = || {
-        slot.set_lent(priority);
-        None
-    };
-    if slot.lent() != priority && thread.revise(change) {
+    if slot.lent() != priority && thread.revise_loans(|| slot.set_lent(priority)) {
         thread.mark_overdue();
     }
 }

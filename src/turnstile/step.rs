@@ -1,7 +1,7 @@
 //! One visit to a turnstile: change, admit, boost, and then wake.
 
 use super::waiter::Stage;
-use super::{Entry, Queue, Resource, Roster, Turnstile, Waiter, presence};
+use super::{Entry, Queue, Resource, Roster, Turnstile, Waiter, lend, presence};
 use crate::port::{self, Lender, Loan, Metalock, Parker, Platform, Priority, Thread};
 use crate::primitive::{Cell, abort_on_unwind};
 use core::ptr::NonNull;
@@ -22,7 +22,7 @@ pub(crate) struct Line<'a, P: Platform> {
 }
 
 impl<'a, P: Platform> Line<'a, P> {
-    /// The caller takes the metalock next, and ends with [`wake`](Self::wake).
+    /// The caller calls [`lock`](Self::lock) next, and ends with [`wake`](Self::wake).
     #[inline(always)]
     pub(super) fn new(turnstile: &'a Turnstile<P>) -> Self {
         Self {
@@ -31,6 +31,21 @@ impl<'a, P: Platform> Line<'a, P> {
             roster: Roster::new(),
             is_stirred: Cell::new(true),
         }
+    }
+
+    /// Takes the metalock. The child of a `fork` has none of the threads that were waiting.
+    ///
+    /// # Safety
+    ///
+    /// As for [`Metalock::lock`].
+    #[inline(always)]
+    pub(super) unsafe fn lock(&self) -> Guard<P> {
+        // SAFETY: the caller's promise.
+        let guard = unsafe { self.turnstile.metalock.lock() };
+        if self.turnstile.metalock.is_orphaned() {
+            self.queue().abandon();
+        }
+        guard
     }
 
     #[inline(always)]
@@ -74,7 +89,7 @@ impl<'a, P: Platform> Line<'a, P> {
         let owner = resource.owner();
         if let Some(first) = self.queue().first() {
             first.roster.succeed(&self.roster);
-            let heir = owner.filter(|_| resource.boosts_owner());
+            let heir = owner.filter(|_| resource.inherits());
             let owed = heir.map(|heir| self.queue().priority_owed_to(heir));
             // SAFETY: a later step cancels it, below, before the waiter can leave.
             effect.moved = unsafe { first.loan.lend(heir, owed.unwrap_or_default()) };
@@ -191,7 +206,7 @@ pub(super) fn step_then<P: Platform>(
 ) -> Effect {
     let line = Line::new(resource.turnstile());
     // SAFETY: callers keep the lock order, and `wake` unlocks it.
-    let guard = unsafe { line.turnstile.metalock.lock() };
+    let guard = unsafe { line.lock() };
     // It may leave the queue, but it cannot return before `wake`.
     let lender = line.queue().first();
     lender.inspect(|first| line.roster.succeed(&first.roster));
@@ -201,8 +216,10 @@ pub(super) fn step_then<P: Platform>(
     if line.queue().is_empty() {
         resource.free_holders();
     }
+    let idle_lender = lend::idle_lender(resource, line.queue());
     // SAFETY: `change` has released whatever it took.
     unsafe { line.wake(guard, unlocked) };
+    idle_lender.inspect(|lender| lender.unpark());
     effect
 }
 
@@ -229,6 +246,11 @@ pub(crate) fn update<P: Platform>(
             resource.sweeper()();
         }
         kept.cancel();
+        if P::LENDS
+            && let Some(me) = port::current::<P>()
+        {
+            P::repay_lenders(me.parker());
+        }
     });
 }
 
@@ -240,7 +262,10 @@ pub(crate) fn update<P: Platform>(
 /// `kept` stays in place until it is cancelled.
 #[inline(never)]
 pub(super) unsafe fn keep_boost<P: Platform>(kept: &Loan<P>) {
-    if let Some(me) = port::current::<P>() {
+    // Where the scheduler lends, a boost lasts until the thread repays it.
+    if !P::LENDS
+        && let Some(me) = port::current::<P>()
+    {
         // SAFETY: the caller's promise.
         unsafe { kept.lend(Some(me), me.effective_priority()) };
     }

@@ -1,5 +1,6 @@
 //! The waiter's side: queue, sleep, and wake as the owner or withdraw.
 
+use super::lend::Round;
 use super::step::{Attention, Effect, step};
 use super::waiter::{Exit, Stage};
 use super::{Line, Queue, Resource, Role, Roster, Waiter, chain};
@@ -158,6 +159,8 @@ impl<P: Platform> Waiter<P> {
                 .set(line.roster.is_complete.get() || !self.is_at(Stage::Queued));
             if self.is_at(Stage::Queued) && parker.is_some() {
                 self.parker.set(parker);
+                self.lends
+                    .set(P::LENDS && self.priority.get() > Priority::ORDINARY);
             } else {
                 self.withdraw();
             }
@@ -201,12 +204,14 @@ impl<P: Platform> Waiter<P> {
     /// Returns `true` once the waiter is granted, or `false` when it has to make a step.
     #[inline(never)]
     fn sleep(&self, parker: P::Parker, limit: &Limit<P::Instant>) -> bool {
-        for _ in 0..P::SPINS {
+        // The holder is not boosted until a lender sleeps, and may need this very CPU.
+        for _ in 0..if self.lends.get() { 0 } else { P::SPINS } {
             if !self.is_at(Stage::Queued) {
                 break;
             }
             spin_loop();
         }
+        let mut round = Round::default();
         // Only the stage and the clock end the wait, so a spurious wake changes nothing.
         while self.is_at(Stage::Queued) {
             let limit = if self.has_moved() {
@@ -217,7 +222,8 @@ impl<P: Platform> Waiter<P> {
             if limit.has_passed() {
                 break;
             }
-            parker.park(limit.deadline());
+            self.park(parker, limit.deadline(), round);
+            round.0 = round.0.wrapping_add(1);
         }
         self.is_at(Stage::Granted)
     }

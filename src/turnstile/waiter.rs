@@ -109,6 +109,8 @@ pub(crate) struct Waiter<P: Platform> {
     /// Set only once it is clear that the thread will sleep.
     pub(super) parker: Cell<Option<P::Parker>>,
     pub(super) loan: Loan<P>,
+    /// Whether it sleeps on a holder, or is sure to look for one first. Only its own thread sets it.
+    pub(super) lends: Cell<bool>,
     /// The resource's roster, while this is the first waiter and no step is under way.
     pub(super) roster: Roster<P>,
     /// Whether the step that queued it left it no readers to search for. Only its own thread uses this.
@@ -137,6 +139,7 @@ impl<P: Platform> Waiter<P> {
             missed_turn: Cell::new(false),
             parker: Cell::new(None),
             loan: Loan::new(Lender::Waiters),
+            lends: Cell::new(false),
             roster: Roster::new(),
             knows_readers: Cell::new(false),
             stage: AtomicU8::new(Stage::Outside as u8),

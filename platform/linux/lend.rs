@@ -1,0 +1,153 @@
+//! Having the kernel lend a waiter's priority to a holder.
+//!
+//! The waiter writes the holder's thread ID into a word of its own record, and locks that word as a
+//! priority-inheriting futex. The kernel takes the holder for the futex's owner, and boosts it until it
+//! unlocks the word or the wait times out. No thread's policy changes, so no privilege is needed.
+//!
+//! The word has only ever one waiter, so the kernel forgets it when that waiter returns, and its next
+//! value may simply be stored.
+//!
+//! # Invariants
+//!
+//! 1. A record's list of lenders, and the `next` of each record on it, belong to the holder of `lock`.
+//! 2. While a word names another thread, its record is on that thread's list, or that thread has just
+//!    taken it off and is about to unlock the word.
+
+use super::record::Local;
+use super::sched::REFUSALS;
+use super::{FutexParker, Instant, PiMetalock, futex};
+use crate::port::{Metalock, Parker, locked};
+use core::sync::atomic::{AtomicPtr, AtomicU32, Ordering::Relaxed};
+use core::{ptr, time::Duration};
+use libc::{EAGAIN, EDEADLK, EINTR, ESRCH, ETIMEDOUT, FUTEX_TID_MASK};
+
+/// A record, or none. It is `Relaxed`, because a metalock orders each use.
+#[derive(Default)]
+struct Link(AtomicPtr<Local>);
+
+impl Link {
+    fn get(&self) -> Option<&'static Local> {
+        // SAFETY: it is null, or came from a `'static` reference in `set`.
+        unsafe { self.0.load(Relaxed).as_ref() }
+    }
+
+    fn set(&self, to: Option<&'static Local>) {
+        (self.0).store(to.map_or(ptr::null(), ptr::from_ref).cast_mut(), Relaxed);
+    }
+}
+
+/// One thread's part in lending, as a waiter and as a holder.
+pub(super) struct Lending {
+    /// The futex. It is `Relaxed`: it only ends a sleep, after which the waiter looks for itself.
+    word: AtomicU32,
+    /// The thread that it is about to lend to. Only the thread itself uses it.
+    holder: Link,
+    next: Link,
+    lock: PiMetalock,
+    /// The latest of those who lend to this thread.
+    lenders: Link,
+}
+
+impl Default for Lending {
+    fn default() -> Self {
+        let [holder, next, lenders] = Default::default();
+        Self {
+            word: AtomicU32::new(0),
+            holder,
+            next,
+            lock: PiMetalock::INIT,
+            lenders,
+        }
+    }
+}
+
+impl Lending {
+    /// Forgets the lenders, which have stayed behind in a `fork`.
+    pub(super) fn forget_lenders(&self) {
+        self.lenders.set(None);
+    }
+}
+
+/// Puts `me`, the caller, on the list of `holder`, and names that in its word.
+pub(super) fn offer(me: &'static Local, holder: &'static Local) {
+    // The kernel would boost whoever has that ID now, even in another process.
+    if holder.may_have_gone() && !holder.exists() {
+        return;
+    }
+    me.lending.holder.set(Some(holder));
+    locked(&holder.lending.lock, || {
+        me.lending.word.store(holder.id().cast_unsigned(), Relaxed);
+        me.lending.next.set(holder.lending.lenders.get());
+        holder.lending.lenders.set(Some(me));
+    });
+}
+
+/// Sleeps until the holder given to [`offer`] repays, or until `deadline`.
+pub(super) fn sleep(me: &'static Local, deadline: Option<Instant>) {
+    let parker = FutexParker(me);
+    let Some(holder) = me.lending.holder.get() else {
+        return parker.park(deadline);
+    };
+    me.lending.holder.set(None);
+    if !parker.take_wake() {
+        let left = deadline.map_or(Duration::from_secs(1), |end| {
+            end.saturating_duration_since(Instant::now())
+        });
+        match futex::lock_pi_within(&me.lending.word, left) {
+            Ok(()) | Err(ETIMEDOUT | EINTR | EAGAIN) => _ = parker.take_wake(),
+            Err(errno) => {
+                // Those two say that lending would close a cycle, or that the holder has exited.
+                if !matches!(errno, EDEADLK | ESRCH) {
+                    REFUSALS.fetch_add(1, Relaxed);
+                }
+                parker.park(deadline);
+            }
+        }
+    }
+    locked(&holder.lending.lock, || {
+        let mut link = &holder.lending.lenders;
+        while let Some(lender) = link.get() {
+            if ptr::eq(lender, me) {
+                return link.set(me.lending.next.get());
+            }
+            link = &lender.lending.next;
+        }
+    });
+}
+
+/// Wakes all who lend to `me`, the caller. Each wake ends that waiter's boost.
+#[inline]
+pub(super) fn repay(me: &'static Local) {
+    let own = &me.lending;
+    // A waiter made its offer under the metalock that the caller has since held.
+    while own.lenders.get().is_some() {
+        let lender = locked(&own.lock, || {
+            let lender = own.lenders.get()?;
+            own.lenders.set(lender.lending.next.get());
+            Some(lender)
+        });
+        lender.inspect(|lender| release(me, lender));
+    }
+}
+
+/// If the lender has timed out and made a new offer, this is at worst a spurious wake.
+fn release(me: &Local, lender: &'static Local) {
+    // It sleeps on its parker instead if the kernel has refused to lend.
+    FutexParker(lender).unpark();
+    let (word, id) = (&lender.lending.word, me.id().cast_unsigned());
+    while word
+        .compare_exchange(id, 0, Relaxed, Relaxed)
+        .is_err_and(|seen| seen & FUTEX_TID_MASK == id)
+        && futex::unlock_pi(word) == Err(EAGAIN)
+    {}
+}
+
+/// Whether the kernel lends priority between the threads of this process.
+///
+/// That needs no privilege, but a sandbox may refuse priority-inheriting futexes. Locks then still work
+/// and queue by priority, no holder is boosted, and [`refused_boosts`](super::refused_boosts) counts.
+#[must_use]
+pub fn can_inherit() -> bool {
+    let word = AtomicU32::new(0);
+    futex::lock_pi_within(&word, Duration::ZERO).is_ok() && futex::unlock_pi(&word).is_ok()
+}

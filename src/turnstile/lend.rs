@@ -1,0 +1,86 @@
+//! Inheritance on a platform whose scheduler [lends](Platform::LENDS) a sleeping waiter's priority.
+//!
+//! The priorities in the records are kept as on any platform, and set the order of queues. What a holder
+//! runs at comes from the waiters that sleep on it.
+//!
+//! Only that holder, or a timeout, can end such a sleep. So a holder repays all its lenders after each
+//! step in which it lets go of anything, and those that still wait pick a holder again. A waiter that
+//! sleeps on nobody is woken by the first step that leaves it a holder to lend to.
+
+use super::waiter::Stage;
+use super::{Queue, Resource, Roles, Waiter};
+use crate::port::{Clock, Parker, Platform, Priority, Thread, locked};
+use core::time::Duration;
+
+/// The longest sleep on one reader. The waiter then turns to the next, in case that one is stuck. It
+/// also notices a grant that came from another thread, as when a writer ahead of it gives up.
+const READER_SLICE: Duration = Duration::from_millis(1);
+/// The longest sleep on an owner. Only the owner can let the waiter in, so this matters only if it does
+/// so through another copy of the crate, or if the scheduler has refused to lend for the moment.
+const OWNER_SLICE: Duration = Duration::from_millis(20);
+
+/// How many times a waiter has slept.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Round(pub(super) usize);
+
+/// The holder that `waiter`, which is in `queue`, should lend to in this `round`, and for how long.
+fn heir<P: Platform>(
+    resource: &dyn Resource<P>,
+    queue: &Queue<P>,
+    waiter: &Waiter<P>,
+    round: Round,
+) -> Option<(&'static Thread<P>, Duration)> {
+    if waiter.priority.get() == Priority::ORDINARY || !resource.inherits() {
+        return None;
+    } else if let Some(owner) = resource.owner() {
+        return (!waiter.is_for(owner)).then_some((owner, OWNER_SLICE));
+    }
+    let roster = queue.roster()?;
+    let readers = || roster.iter().filter(|(reader, _)| !waiter.is_for(reader));
+    let rival = (waiter.role().is_in(Roles::UPGRADABLE))
+        .then(|| readers().find(|(_, slot)| slot.has_upgradable()));
+    let (reader, _) =
+        (rival.flatten()).or_else(|| readers().nth(round.0.checked_rem(readers().count())?))?;
+    Some((reader, READER_SLICE))
+}
+
+/// The parker of the first waiter, if it has to wake and start lending. Called at the end of a step.
+#[inline]
+pub(super) fn idle_lender<P: Platform>(
+    resource: &dyn Resource<P>,
+    queue: &Queue<P>,
+) -> Option<P::Parker> {
+    let first = queue
+        .first()
+        .filter(|first| P::LENDS && !first.lends.get())?;
+    heir(resource, queue, first, Round::default()).and(first.parker.get())
+}
+
+impl<P: Platform> Waiter<P> {
+    /// Sleeps once, as [`Parker::park`] does, and on a holder if the waiter is real-time.
+    #[inline(always)]
+    pub(super) fn park(&self, parker: P::Parker, deadline: Option<P::Instant>, round: Round) {
+        if !P::LENDS || (!self.lends.get() && self.due_priority() == Priority::ORDINARY) {
+            return parker.park(deadline);
+        }
+        let resource = self.resource();
+        let turnstile = resource.turnstile();
+        let offer = locked(&turnstile.metalock, || {
+            if !self.is_on(&turnstile.queue) || !self.is_at(Stage::Queued) {
+                return None;
+            }
+            let heir = heir(resource, &turnstile.queue, self, round);
+            self.lends.set(heir.is_some());
+            heir.inspect(|(holder, _)| P::offer_priority(parker, holder.parker()));
+            Some(heir.map(|(_, slice)| slice))
+        });
+        match offer {
+            Some(Some(slice)) => {
+                let end = P::Instant::now().checked_add(slice);
+                P::park_lending(parker, deadline.into_iter().chain(end).min());
+            }
+            Some(None) => parker.park(deadline),
+            None => {}
+        }
+    }
+}
