@@ -34,10 +34,16 @@ pub(crate) const ROOMY: bool = cfg!(any(target_has_atomic = "64", feature = "fut
 pub(crate) type Half = u32;
 #[cfg(not(target_pointer_width = "64"))]
 pub(crate) type Half = u16;
-pub(crate) type AtomicHalf = <Half as HasAtomic>::Atomic;
+
+/// The atomic form of an integer whose width depends on the target.
+pub(crate) type Atomic<T> = <T as HasAtomic>::Atomic;
 
 pub(crate) trait HasAtomic {
     type Atomic;
+}
+
+impl HasAtomic for u8 {
+    type Atomic = AtomicU8;
 }
 
 impl HasAtomic for u16 {

@@ -11,7 +11,7 @@
 use super::slot::{SLOTS, Slot};
 use super::{Platform, Priority, Thread};
 use crate::primitive::{
-    AtomicHalf, AtomicU32, AtomicUsize, Half, MODEL_SCALE,
+    Atomic, AtomicU32, AtomicUsize, Half, MODEL_SCALE,
     Ordering::{Acquire, Relaxed, SeqCst},
     ROOMY, array, const_fn,
 };
@@ -62,9 +62,9 @@ pub(crate) struct Reader {
     next: AtomicUsize,
     /// Moves on with each read that is not plain; see `csnzi::threaded::trend`. Only the thread, or
     /// whoever grants it a read, uses it.
-    pub(crate) odometer: AtomicHalf,
+    pub(crate) odometer: Atomic<Half>,
     /// How many locks name this thread as their exclusive holder. Only the thread stores to it.
-    pub(super) holds: AtomicHalf,
+    pub(super) holds: Atomic<Half>,
     pub(crate) slots: [Slot; SLOTS],
     /// The platform of the record that this is part of, and the registry of the copy that made it.
     origin: fn() -> (TypeId, &'static Registry),
@@ -75,8 +75,8 @@ impl Reader {
         pub(super) fn new<P: Platform>() -> Self {
             Self {
                 next: AtomicUsize::new(0),
-                odometer: AtomicHalf::new(0),
-                holds: AtomicHalf::new(0),
+                odometer: Atomic::<Half>::new(0),
+                holds: Atomic::<Half>::new(0),
                 slots: array![Slot::new(); SLOTS],
                 origin: || (TypeId::of::<P>(), Registry::of::<P>()),
             }

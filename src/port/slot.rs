@@ -10,7 +10,7 @@
 
 use super::Priority;
 use crate::primitive::{
-    AtomicHalf, AtomicU8, AtomicUsize, Half, MODEL_SCALE,
+    Atomic, AtomicU8, AtomicUsize, Half, MODEL_SCALE,
     Ordering::{Acquire, Relaxed, Release, SeqCst},
     ROOMY, const_fn, model_fence,
 };
@@ -59,17 +59,22 @@ impl Name {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Tag(pub(crate) NonZero<Half>);
 
-const UPGRADABLE: u8 = 1 << 7;
-const MOST_SHARES: u8 = UPGRADABLE - 1;
+#[cfg(any(target_has_atomic = "64", feature = "futex"))]
+type Shares = u16;
+#[cfg(not(any(target_has_atomic = "64", feature = "futex")))]
+type Shares = u8;
 
-/// One lock that a thread reads, with any number of guards.
+const UPGRADABLE: Shares = 1 << (Shares::BITS - 1);
+const MOST_SHARES: Shares = UPGRADABLE - 1;
+
+/// One lock that a thread reads, with one guard or many.
 pub(crate) struct Slot {
     name: AtomicUsize,
     /// `Relaxed`: the change of the lock's root that counts the reader publishes it.
-    tag: AtomicHalf,
+    tag: Atomic<Half>,
     /// `| UPGRADABLE | guards beyond the first |`. `Relaxed`: another thread acts on it only while
     /// this one is blocked, and so has fenced.
-    shares: AtomicU8,
+    shares: Atomic<Shares>,
     /// The level that the lock's waiters lend. `Relaxed`, by invariant 2.
     lent: AtomicU8,
     /// The next entry of the roster that the slot is on, or zero; see `turnstile::roster`.
@@ -81,8 +86,8 @@ impl Slot {
         pub(super) fn new() -> Self {
             Self {
                 name: AtomicUsize::new(Name::FREE.0),
-                tag: AtomicHalf::new(0),
-                shares: AtomicU8::new(0),
+                tag: Atomic::<Half>::new(0),
+                shares: Atomic::<Shares>::new(0),
                 lent: AtomicU8::new(0),
                 link: AtomicUsize::new(0),
             }

@@ -106,6 +106,10 @@ pub(crate) fn wait<P: Platform>(
             thread.revise(|| None);
         }
         let mut effect = waiter.enqueue(parker);
+        if effect.readers == Attention::Asleep && waiter.is_at(Stage::Granted) {
+            // The reader that looks asleep is the caller, or is no concern of one that need not wait.
+            effect.readers = Attention::None;
+        }
         let mut refusal = Refusal::Busy;
         if parker.is_some() && !waiter.is_at(Stage::Outside) {
             waiter.rouse_owner();

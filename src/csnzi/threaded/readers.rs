@@ -356,7 +356,7 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize>
         slot.set(slot.name().idle());
         // Partner of the barrier in `watch_leaves`: we see the waiter, or it sees the free slot.
         light_fence();
-        let awaited = self.root.peek().is_contended();
+        let awaited = self.root.load().is_contended();
         awaited.then_some(Departed { freed: Some(slot) })
     }
 
