@@ -160,7 +160,7 @@ impl Registry {
     }
 
     /// Adds `thread`, which is the caller's and in no registry.
-    #[cold]
+    #[inline]
     pub(super) fn join<P: Platform>(&self, thread: &'static Thread<P>) -> Group {
         let number = self.members.fetch_add(1, SeqCst);
         let address = ptr::from_ref(thread).expose_provenance() + offset_of!(Thread<P>, reader);

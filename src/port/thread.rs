@@ -128,10 +128,16 @@ impl<P: Platform> Thread<P> {
     #[inline(always)]
     pub(crate) fn join_registry(&'static self) {
         if self.group().bit == 0 {
-            let registry = self.reader.registry();
-            self.group.set(registry.join(self));
-            self.home.set([ptr::from_ref(registry).addr(); _]);
+            self.join();
         }
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn join(&'static self) {
+        let registry = self.reader.registry();
+        self.group.set(registry.join(self));
+        self.home.set([ptr::from_ref(registry).addr(); _]);
     }
 
     /// The address of the registry that this thread, which is the caller's, has joined.

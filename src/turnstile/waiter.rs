@@ -130,7 +130,8 @@ impl<P: Platform> Waiter<P> {
             previous: Cell::new(None),
             next: Cell::new(None),
             next_run: Cell::new(None),
-            home: Cell::new(ptr::null()),
+            // Not null: a long run of zeroes would cost a microcontroller the code of `memset`.
+            home: Cell::new(ptr::dangling()),
             arrival: Cell::new(Arrival::FIRST),
             priority: Cell::new(Priority::ORDINARY),
             exit: Cell::new(exit),

@@ -182,7 +182,8 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize>
     fn count_in(&self, seen: Root, share: Share, reader: Option<(&Thread<P>, &Slot)>) -> bool {
         let mut root = seen;
         while let Some(counts) = root.uncontended()
-            && (root.mode(), root.is_on_trial()) == (seen.mode(), seen.is_on_trial())
+            && (!Self::HAS_LEAVES
+                || (root.mode(), root.is_on_trial()) == (seen.mode(), seen.is_on_trial()))
             && self.has_room(counts, share)
         {
             if (self.root).replace(root, self.named(counts, share, reader).root()) {
@@ -249,8 +250,9 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize>
     #[inline]
     pub(crate) fn is_read_by(&self, me: &Thread<P>) -> bool {
         let (tag, leaf) = (self.tag(), self.own_leaf_name(me));
-        (me.reader.slots.iter())
-            .any(|slot| self.names_counted(slot, tag) || Some(slot.name()) == leaf)
+        (me.reader.slots.iter()).any(|slot| {
+            self.names_counted(slot, tag) || leaf.is_some_and(|leaf| slot.name() == leaf)
+        })
     }
 
     /// Whether writers look for leaves in the group of `me`, the caller.
