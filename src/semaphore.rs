@@ -116,7 +116,7 @@ impl<P: Platform, const POLICY: u32> Semaphore<P, POLICY> {
     pub fn release_many(&self, permits: usize) {
         let add = |word: usize| word.checked_add(permits.checked_mul(PERMIT)?);
         match self.word.fetch_update(Release, Relaxed, add) {
-            Ok(old) if old & CONTENDED != 0 => turnstile::update(self, &mut |_| {}),
+            Ok(old) if old & CONTENDED != 0 => turnstile::update(self, |_| {}),
             Ok(_) => {}
             Err(_) => panic!("goll: too many permits to count"),
         }

@@ -100,7 +100,7 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize, con
             let new = self.csnzi.named(counts, Share::Read, entry).root();
             let mut arrived = false;
             if root.is_contended() {
-                turnstile::update(self, &mut |line| {
+                turnstile::update(self, |line| {
                     arrived = self.csnzi.root.replace(root, new);
                     if let Some(entry) = entry.filter(|_| arrived) {
                         line.add_reader(entry);
@@ -163,7 +163,7 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize, con
     #[cold]
     #[inline(never)]
     pub(super) fn hand_over(&self, left: Departed) {
-        turnstile::update(self, &mut |line| {
+        turnstile::update(self, |line| {
             if let Some(slot) = left.freed.filter(|_| Self::NAMES) {
                 line.roster.remove(slot);
             }

@@ -48,12 +48,18 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize, con
     #[cold]
     #[inline(never)]
     fn acquire_exclusive(&self, role: Role, limit: &Limit<P::Instant>) -> Result<(), Refusal> {
-        let limit = match self.enter_outside(role, limit, &mut |manner| self.take(role, manner)) {
+        let limit = match self.take_outside(role, limit) {
             Outside::Entered => return Ok(()),
             Outside::Refused(refusal) => return Err(refusal),
             Outside::Overtake | Outside::Queue => limit,
         };
         turnstile::wait(self, role, limit)
+    }
+
+    /// It is a call of its own so that the wait after it is a tail call, and needs less stack.
+    #[inline(never)]
+    fn take_outside(&self, role: Role, limit: &Limit<P::Instant>) -> Outside {
+        self.enter_outside(role, limit, &mut |manner| self.take(role, manner))
     }
 
     /// Enters as `role` without the metalock, unless that would wrong a holder or a waiter.
@@ -158,7 +164,7 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize, con
                 continue;
             }
             let mut handed = false;
-            turnstile::update(self, &mut |line| {
+            turnstile::update(self, |line| {
                 // The root stays contended, so nobody barges in before the handoff.
                 handed = root.replace(old, old.becoming(kept.with_closed(true).root()));
                 if handed {

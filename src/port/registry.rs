@@ -90,11 +90,13 @@ impl Reader {
     }
 
     /// The highest priority lent to it as a reader.
-    #[inline]
+    #[inline(always)]
     pub(super) fn lent(&self) -> Priority {
-        self.slots
-            .iter()
-            .fold(Priority::ORDINARY, |most, slot| most.max(slot.lent()))
+        let mut most = Priority::ORDINARY;
+        for slot in &self.slots {
+            most = most.max(slot.lent());
+        }
+        most
     }
 
     /// Whether another copy of the crate made the record.

@@ -65,7 +65,7 @@ impl<'a, P: Platform> Line<'a, P> {
 
     /// Lends each holder the highest priority that waits for it, and takes back the loan of `lender`,
     /// who was first when the step began, if it is no longer first.
-    #[inline(never)]
+    #[inline(always)]
     fn relend(&self, resource: &dyn Resource<P>, lender: Option<&Waiter<P>>) -> Effect {
         let mut effect = Effect::NONE;
         if self.is_stirred.get() {
@@ -210,10 +210,10 @@ pub(super) fn step_then<P: Platform>(
 ///
 /// The thread keeps any boost until its successors are awake. Otherwise a thread of middle priority
 /// could preempt it between the two.
-#[inline(never)]
+#[inline(always)]
 pub(crate) fn update<P: Platform>(
     resource: &dyn Resource<P>,
-    change: &mut dyn FnMut(&Line<'_, P>),
+    mut change: impl FnMut(&Line<'_, P>),
 ) {
     abort_on_unwind(|| {
         let kept = Loan::<P>::new(Lender::Itself);

@@ -228,7 +228,7 @@ impl<P: Platform> Waiter<P> {
 
     /// Makes a step to withdraw. Unless `deadlocked`, it leaves an endless wait in its queue: a
     /// notification that beat the deadline has made it one.
-    #[inline(never)]
+    #[inline(always)]
     pub(super) fn give_up(&self, deadlocked: bool) -> Effect {
         step(self.resource(), &mut |line| {
             self.withdraw_from(line, deadlocked)
