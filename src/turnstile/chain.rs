@@ -100,6 +100,8 @@ impl<P: Platform> Walk<P> {
                 let resource = waiter.resource();
                 let effect = step(resource, &mut |line| waiter.reposition(line));
                 self.note(resource, effect);
+                // A step that was under way may have chosen it since it was found blocked.
+                thread.rouse();
                 if !ptr::addr_eq(waiter.resource(), resource) {
                     // A notification has moved it to its mutex.
                     self.push(thread, depth);

@@ -42,7 +42,7 @@ impl<P: Platform> Resource<P> for Notice<'_, P> {
         // Without its boost the thread could be preempted while it still has the boosted place.
         let kept = Loan::<P>::new(Lender::Itself);
         // SAFETY: it is cancelled below, and `wait` aborts if this unwinds.
-        unsafe { keep_boost(&kept) };
+        unsafe { keep_boost(&kept, Priority::ORDINARY) };
         (self.unlock)();
         self.woken.set(Some(Woken::TimedOut));
         catch_up(waiter);

@@ -19,6 +19,8 @@ pub(crate) struct Line<'a, P: Platform> {
     pub(crate) roster: Roster<P>,
     /// Whether the queue may have changed, or the roster grown. If not, the step need not visit readers.
     is_stirred: Cell<bool>,
+    /// What keeps the caller on its CPU until it has woken the chosen.
+    kept: Loan<P>,
 }
 
 impl<'a, P: Platform> Line<'a, P> {
@@ -30,6 +32,7 @@ impl<'a, P: Platform> Line<'a, P> {
             chosen: Queue::new(),
             roster: Roster::new(),
             is_stirred: Cell::new(true),
+            kept: Loan::new(Lender::Itself),
         }
     }
 
@@ -197,12 +200,18 @@ pub(super) fn step_then<P: Platform>(
     lender.inspect(|first| line.roster.succeed(&first.roster));
     change(&line);
     resource.admit(&line);
+    // Any step may hand the lock on, even one by a thread that the chosen never boosted.
+    if let Some(chosen) = line.chosen.first().filter(|_| resource.boosts_owner()) {
+        // SAFETY: it is cancelled below, and nothing unwinds in between.
+        unsafe { keep_boost(&line.kept, chosen.priority.get()) };
+    }
     let effect = line.relend(resource, lender);
     if line.queue().is_empty() {
         resource.free_holders();
     }
     // SAFETY: `change` has released whatever it took.
     unsafe { line.wake(guard, unlocked) };
+    line.kept.cancel();
     effect
 }
 
@@ -216,10 +225,9 @@ pub(crate) fn update<P: Platform>(
     mut change: impl FnMut(&Line<'_, P>),
 ) {
     abort_on_unwind(|| {
-        let kept = Loan::<P>::new(Lender::Itself);
         let effect = step(resource, &mut |line| {
-            // SAFETY: it is cancelled below, and nothing unwinds in between.
-            unsafe { keep_boost(&kept) };
+            // SAFETY: the step cancels it, and nothing unwinds in between.
+            unsafe { keep_boost(&line.kept, Priority::ORDINARY) };
             line.is_stirred.set(false);
             change(line);
         });
@@ -228,20 +236,19 @@ pub(crate) fn update<P: Platform>(
         if effect.readers == Attention::Overdue {
             resource.sweeper()();
         }
-        kept.cancel();
     });
 }
 
-/// Lends the caller the priority that it has now, even if that is its base, which another thread may
-/// lower at any moment.
+/// Lends the caller the priority that it has now, or `least` if that is higher. It does so even if that
+/// is its base, which another thread may lower at any moment.
 ///
 /// # Safety
 ///
 /// `kept` stays in place until it is cancelled.
 #[inline(never)]
-pub(super) unsafe fn keep_boost<P: Platform>(kept: &Loan<P>) {
+pub(super) unsafe fn keep_boost<P: Platform>(kept: &Loan<P>, least: Priority) {
     if let Some(me) = port::current::<P>() {
         // SAFETY: the caller's promise.
-        unsafe { kept.lend(Some(me), me.effective_priority()) };
+        unsafe { kept.lend(Some(me), me.effective_priority().max(least)) };
     }
 }
