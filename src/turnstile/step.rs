@@ -19,6 +19,8 @@ pub(crate) struct Line<'a, P: Platform> {
     pub(crate) roster: Roster<P>,
     /// Whether the queue may have changed, or the roster grown. If not, the step need not visit readers.
     is_stirred: Cell<bool>,
+    /// What keeps the caller on its CPU until it has woken the chosen.
+    kept: Loan<P>,
 }
 
 impl<'a, P: Platform> Line<'a, P> {
@@ -30,6 +32,7 @@ impl<'a, P: Platform> Line<'a, P> {
             chosen: Queue::new(),
             roster: Roster::new(),
             is_stirred: Cell::new(true),
+            kept: Loan::new(Lender::Itself),
         }
     }
 
@@ -80,7 +83,7 @@ impl<'a, P: Platform> Line<'a, P> {
 
     /// Lends each holder the highest priority that waits for it, and takes back the loan of `lender`,
     /// who was first when the step began, if it is no longer first.
-    #[inline(never)]
+    #[inline(always)]
     fn relend(&self, resource: &dyn Resource<P>, lender: Option<&Waiter<P>>) -> Effect {
         let mut effect = Effect::NONE;
         if self.is_stirred.get() {
@@ -212,6 +215,11 @@ pub(super) fn step_then<P: Platform>(
     lender.inspect(|first| line.roster.succeed(&first.roster));
     change(&line);
     resource.admit(&line);
+    // Any step may hand the lock on, even one by a thread that the chosen never boosted.
+    if let Some(chosen) = line.chosen.first().filter(|_| resource.inherits()) {
+        // SAFETY: it is cancelled below, and nothing unwinds in between.
+        unsafe { keep_boost(&line.kept, chosen.priority.get()) };
+    }
     let effect = line.relend(resource, lender);
     if line.queue().is_empty() {
         resource.free_holders();
@@ -220,6 +228,7 @@ pub(super) fn step_then<P: Platform>(
     // SAFETY: `change` has released whatever it took.
     unsafe { line.wake(guard, unlocked) };
     idle_lender.inspect(|lender| lender.unpark());
+    line.kept.cancel();
     effect
 }
 
@@ -227,16 +236,15 @@ pub(super) fn step_then<P: Platform>(
 ///
 /// The thread keeps any boost until its successors are awake. Otherwise a thread of middle priority
 /// could preempt it between the two.
-#[inline(never)]
+#[inline(always)]
 pub(crate) fn update<P: Platform>(
     resource: &dyn Resource<P>,
-    change: &mut dyn FnMut(&Line<'_, P>),
+    mut change: impl FnMut(&Line<'_, P>),
 ) {
     abort_on_unwind(|| {
-        let kept = Loan::<P>::new(Lender::Itself);
         let effect = step(resource, &mut |line| {
-            // SAFETY: it is cancelled below, and nothing unwinds in between.
-            unsafe { keep_boost(&kept) };
+            // SAFETY: the step cancels it, and nothing unwinds in between.
+            unsafe { keep_boost(&line.kept, Priority::ORDINARY) };
             line.is_stirred.set(false);
             change(line);
         });
@@ -245,7 +253,6 @@ pub(crate) fn update<P: Platform>(
         if effect.readers == Attention::Overdue {
             resource.sweeper()();
         }
-        kept.cancel();
         if P::LENDS
             && let Some(me) = port::current::<P>()
         {
@@ -254,19 +261,19 @@ pub(crate) fn update<P: Platform>(
     });
 }
 
-/// Lends the caller the priority that it has now, even if that is its base, which another thread may
-/// lower at any moment.
+/// Lends the caller the priority that it has now, or `least` if that is higher. It does so even if that
+/// is its base, which another thread may lower at any moment.
 ///
 /// # Safety
 ///
 /// `kept` stays in place until it is cancelled.
 #[inline(never)]
-pub(super) unsafe fn keep_boost<P: Platform>(kept: &Loan<P>) {
+pub(super) unsafe fn keep_boost<P: Platform>(kept: &Loan<P>, least: Priority) {
     // Where the scheduler lends, a boost lasts until the thread repays it.
     if !P::LENDS
         && let Some(me) = port::current::<P>()
     {
         // SAFETY: the caller's promise.
-        unsafe { kept.lend(Some(me), me.effective_priority()) };
+        unsafe { kept.lend(Some(me), me.effective_priority().max(least)) };
     }
 }

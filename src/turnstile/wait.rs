@@ -107,6 +107,10 @@ pub(crate) fn wait<P: Platform>(
             thread.revise(|| None);
         }
         let mut effect = waiter.enqueue(parker);
+        if effect.readers == Attention::Asleep && waiter.is_at(Stage::Granted) {
+            // The reader that looks asleep is the caller, or is no concern of one that need not wait.
+            effect.readers = Attention::None;
+        }
         let mut refusal = Refusal::Busy;
         if parker.is_some() && !waiter.is_at(Stage::Outside) {
             waiter.rouse_owner();
@@ -230,7 +234,7 @@ impl<P: Platform> Waiter<P> {
 
     /// Makes a step to withdraw. Unless `deadlocked`, it leaves an endless wait in its queue: a
     /// notification that beat the deadline has made it one.
-    #[inline(never)]
+    #[inline(always)]
     pub(super) fn give_up(&self, deadlocked: bool) -> Effect {
         step(self.resource(), &mut |line| {
             self.withdraw_from(line, deadlocked)
