@@ -31,6 +31,7 @@ mod mask;
 mod metalock;
 mod parker;
 mod platform;
+mod readers;
 mod report;
 mod trial;
 
@@ -131,6 +132,9 @@ impl<'a, K: Kernel> Suite<'a, K> {
             interrupt::releases_a_semaphore<K>,
             interrupt::notifies_a_condvar<K>,
             lock::holder_inherits_until_it_releases<K>,
+            readers::all_inherit_until_they_release<K>,
+            readers::at_leaves_inherit_too<K>,
+            readers::fall_back_when_a_waiter_gives_up<K>,
         );
         self
     }

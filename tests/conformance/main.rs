@@ -91,7 +91,7 @@ watched! {
     fn a_full_port_passes_every_check() {
         let names = simulate(None);
         assert_eq!([names.failed, names.skipped].concat(), [""; 0]);
-        assert!(names.passed.contains(&"lock::holder_inherits_until_it_releases"));
+        assert!(INHERITANCE.iter().all(|check| names.passed.contains(check)));
     }
 
     fn the_ready_made_parkers_and_metalocks_pass() {
@@ -127,9 +127,13 @@ macro_rules! catches {
     };
 }
 
-const INHERITANCE: [&str; 2] = [
+/// The last is about the end of a boost alone.
+const INHERITANCE: [&str; 5] = [
     "platform::apply_priority_moves_the_scheduler",
     "lock::holder_inherits_until_it_releases",
+    "readers::all_inherit_until_they_release",
+    "readers::at_leaves_inherit_too",
+    "readers::fall_back_when_a_waiter_gives_up",
 ];
 
 catches! {
@@ -153,7 +157,7 @@ catches! {
         HandlerPassesForThread => ["interrupt::arrives_and_is_recognised"];
     catches_records_with_the_wrong_priority:
         RecordsAreOrdinary => ["platform::records_describe_their_threads"];
-    catches_a_hook_that_ignores_boosts: IgnoresBoosts => INHERITANCE;
+    catches_a_hook_that_ignores_boosts: IgnoresBoosts => INHERITANCE[..4];
     catches_a_hook_that_never_ends_a_boost: KeepsBoosts => INHERITANCE;
     catches_a_mask_that_does_not_nest:
         MaskAlwaysUnmasks => ["mask::holds_off_handlers_until_the_outer_restore"];
