@@ -20,7 +20,7 @@ TRIES = 10
 # The benchmark's names, and the model's for the same locks.
 SAME = ("goll-strict", "ksuh", "queue-fair", "cohort-neutral", "cohort-reader-pref", "cohort-writer-pref")
 NAMES = {
-    "goll": "goll-16",
+    "goll": "goll",
     "goll-compact": "solaris",
     **{name: f"{name}-default" for name in ("foll", "roll", "bravo")},
     **{name: name for name in SAME},

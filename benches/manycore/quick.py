@@ -1,4 +1,4 @@
-"""Asserts on line transfers for each acquisition, which are the same in every run of the model."""
+"""Asserts on scaling and on line transfers for each acquisition, which are the same in every run of the model."""
 
 from programs import model
 
@@ -13,15 +13,16 @@ def transfers(*case):
 
 def checks():
     """Each is a claim, a figure, and the figure's least and greatest values."""
-    for lock in ("goll-256", "foll", "roll", "bravo"):
+    for lock in ("goll", "foll", "roll", "bravo"):
         yield f"{lock}: 256 readers move no line", transfers(lock, 100, 256), 0, 0
-    yield "goll-16: 16 readers move no line", transfers("goll-16", 100, 16), 0, 0
+    linear = 256 * point("goll", 100, 1).rate
+    yield "goll: 256 readers, as a share of linear", point("goll", 100, 256).rate / linear, 0.9, 1.01
     yield "solaris: one thread moves no line", transfers("solaris", 50, 1), 0, 0
     yield "solaris: 256 readers fight over the root", transfers("solaris", 100, 256), 1, 4
     yield "ksuh: 256 readers fight over the queue", transfers("ksuh", 100, 256), 4, 12
-    yield "goll-256: 32 threads at 99% reads", transfers("goll-256", 99, 32), 0.1, 0.8
+    yield "goll: 32 threads at 99% reads", transfers("goll", 99, 32), 0.1, 0.8
     for reads in (99, 95):
-        yield f"goll-256: 256 threads at {reads}% reads", transfers("goll-256", reads, 256), 0.1, 0.9
+        yield f"goll: 256 threads at {reads}% reads", transfers("goll", reads, 256), 0.1, 0.9
 
     asleep = transfers("foll", 95, 128, "--micros", 2000)
     awake = transfers("foll", 95, 128, "--micros", 2000, "--every-poll")
@@ -29,7 +30,7 @@ def checks():
     # Another lock runs first, so everything is allocated somewhere else.
     options = ("--reads", 80, "--threads", 128, "--micros", 1000)
     alone, second = (
-        model("--lock", locks, *options)["goll-16", 80, 128].transfers for locks in ("goll-16", "ksuh,goll-16")
+        model("--lock", locks, *options)["goll", 80, 128].transfers for locks in ("goll", "ksuh,goll")
     )
     yield "addresses change nothing, as a difference", alone - second, 0, 0
 

@@ -1,4 +1,4 @@
-//! The locks, each with room for every thread of the machine unless its name says otherwise.
+//! The locks. Those of the catalog have room for every thread unless their names say otherwise.
 
 use crate::cache::MAX_THREADS;
 use crate::costs::Picos;
@@ -11,15 +11,16 @@ use std::time::Duration;
 const PATIENT: u32 = Policy::DEFAULT.bits();
 const STRICT: u32 = Policy::DEFAULT.patience(Duration::ZERO).bits();
 const SHORT: u32 = Policy::DEFAULT.patience(Duration::from_millis(1)).bits();
+/// The default on a hosted platform, which this build is not.
+const LEAVES: usize = 16;
 /// In FOLL and ROLL, a reader node may outlast the visit of the thread that took it.
 const NODES: usize = MAX_THREADS + 8;
 
 type Run = fn(Case) -> Sample;
 
 pub const LOCKS: &[(&str, Run)] = &[
-    ("goll-256", run_longer::<RawRwLock<Model, PATIENT, 256>>),
-    ("goll-16", run_longer::<RawRwLock<Model, PATIENT, 16>>),
-    ("goll-256-1ms", run::<RawRwLock<Model, SHORT, 256>>),
+    ("goll", run_longer::<RawRwLock<Model, PATIENT, LEAVES>>),
+    ("goll-1ms", run::<RawRwLock<Model, SHORT, LEAVES>>),
     ("solaris", run_longer::<RawRwLock<Model, PATIENT, 0>>),
     ("solaris-strict", run::<RawRwLock<Model, STRICT, 0>>),
     ("foll", run::<Foll<Model, NODES, MAX_THREADS>>),
@@ -40,7 +41,7 @@ pub const LOCKS: &[(&str, Run)] = &[
 
 /// Run only by name. Most are here to match `benches/locks`.
 pub const OTHERS: &[(&str, Run)] = &[
-    ("goll-strict", run::<RawRwLock<Model, STRICT, 16>>),
+    ("goll-strict", run::<RawRwLock<Model, STRICT, LEAVES>>),
     ("foll-default", run::<Foll<Model>>),
     ("roll-default", run::<Roll<Model>>),
     ("bravo-default", run::<Bravo<SimpleFair<Model>, Model>>),

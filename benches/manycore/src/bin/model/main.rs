@@ -4,6 +4,7 @@
 
 mod cache;
 mod costs;
+#[allow(dead_code, reason = "the simulator uses all of it")]
 #[path = "../../../../../tests/sim/fiber.rs"]
 mod fiber;
 mod locks;

@@ -5,7 +5,7 @@ use crate::costs::Picos;
 use crate::fiber::stop_before;
 use crate::machine::{self, Call, call, me};
 use goll::Access;
-use goll::port::{Clock, Metalock, Parker, Platform, Priority, Thread};
+use goll::port::{Clock, Metalock, Parker, Platform, Priority, Registry, Thread};
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::{cell::Cell, cell::RefCell, ops::Range, ptr, time::Duration};
 
@@ -20,6 +20,7 @@ pub fn addresses<T>(value: &T) -> Range<usize> {
 
 struct Kernel {
     records: [Aligned<Thread<Model>>; MAX_THREADS],
+    registry: Aligned<Registry>,
     chain: SpinThenSleep,
 }
 
@@ -30,10 +31,11 @@ thread_local! {
     static SLEEPERS: RefCell<Vec<(usize, Cpu)>> = const { RefCell::new(Vec::new()) };
 }
 
-/// Makes new thread records, which are never freed, and returns where they are.
+/// Makes new thread records and their registry, which are never freed, and returns where they are.
 pub fn boot(cpus: usize) -> Range<usize> {
     let kernel: &Kernel = Box::leak(Box::new(Kernel {
         records: std::array::from_fn(|cpu| Aligned(Thread::new(Cpu(cpu), Priority::ORDINARY))),
+        registry: Aligned(Registry::new()),
         chain: SpinThenSleep::INIT,
     }));
     KERNEL.set(Some(kernel));
@@ -86,6 +88,10 @@ unsafe impl Platform for Model {
 
     fn yield_now() {
         call(Call::Yield);
+    }
+
+    fn registry() -> &'static Registry {
+        &kernel().registry.0
     }
 }
 
