@@ -1,13 +1,7 @@
 //! The locks under comparison, behind one interface.
 
 use crate::inheriting::InheritingMutex;
-use goll::platform::Linux;
-use goll::policy::{Inherit, Policy};
 use std::sync;
-
-/// Under the default policy only an exclusive holder is boosted.
-const BOOST_READERS: u32 = Policy::DEFAULT.inherit(Inherit::All).bits();
-pub(crate) type InheritAll = goll::rwlock::RwLock<(), Linux, BOOST_READERS, 4>;
 
 pub(crate) trait Lock: Default + Sync {
     fn exclusive(&self, section: impl FnOnce());
@@ -35,7 +29,6 @@ guarded! {
     sync::RwLock<()> { exclusive: write, shared: read }
     goll::Mutex<()> { exclusive: lock }
     goll::RwLock<()> { exclusive: write, shared: read }
-    InheritAll { exclusive: write, shared: read }
 }
 
 impl Lock for InheritingMutex {

@@ -4,8 +4,8 @@
 //! cargo run --release --features std --example inversion
 //! ```
 //!
-//! Three `SCHED_FIFO` threads share one CPU. Low holds a lock for 5 ms of work, High waits for it,
-//! and Medium, which needs no lock, burns 200 ms.
+//! `SCHED_FIFO` threads share one CPU. Low holds a lock for 5 ms of work, High waits for it, and
+//! Medium, which needs no lock, burns 200 ms. Where several Lows read, they split the 5 ms.
 
 #[cfg(target_os = "linux")]
 mod inheriting;

@@ -1,7 +1,6 @@
 //! Running every scenario on every lock, and printing the waits and timelines.
 
 use crate::inheriting::InheritingMutex;
-use crate::locks::InheritAll;
 use crate::scenario::{BURN, HOLD, Outcome, Role, Shape, Turn, run};
 use std::{sync, time::Duration};
 
@@ -13,7 +12,7 @@ const LETTER: Duration = Duration::from_millis(5);
 type Runner = fn(Shape) -> Outcome;
 
 /// A title, a shape, and the locks of `std` and of goll.
-const SCENARIOS: [(&str, Shape, Runner, Runner); 4] = [
+const SCENARIOS: [(&str, Shape, Runner, Runner); 5] = [
     (
         "Mutex: Low holds it",
         Shape::Exclusive,
@@ -27,10 +26,16 @@ const SCENARIOS: [(&str, Shape, Runner, Runner); 4] = [
         run::<goll::RwLock<()>>,
     ),
     (
-        "Held read lock, with Inherit::All: Low reads, High wants to write",
-        Shape::Shared,
+        "One reader: Low reads, High wants to write",
+        Shape::Shared { readers: 1 },
         run::<sync::RwLock<()>>,
-        run::<InheritAll>,
+        run::<goll::RwLock<()>>,
+    ),
+    (
+        "Many readers: 40 Lows read and split the work, High wants to write",
+        Shape::Shared { readers: 40 },
+        run::<sync::RwLock<()>>,
+        run::<goll::RwLock<()>>,
     ),
     (
         "Chain: High waits for Link, which waits for Low",
@@ -43,17 +48,20 @@ const SCENARIOS: [(&str, Shape, Runner, Runner); 4] = [
 pub(crate) fn print() {
     println!(
         "On one CPU under SCHED_FIFO, Low holds a lock for {HOLD:?}, Medium burns {BURN:?} and High waits.\n\
-         Median of {RUNS} runs. \"pthread\" is always the mutex with PTHREAD_PRIO_INHERIT.\n\
+         Median of {RUNS} runs. \"pthread\" is always the mutex with PTHREAD_PRIO_INHERIT, and has one holder.\n\
          Timeline: (L)ow, lin(K), (M)edium, (H)igh; a letter is {LETTER:?} or a shorter turn."
     );
     for (title, shape, std, goll) in SCENARIOS {
         println!("\n{title}\n  lock     High waits  / pthread  who ran");
-        let [std, pthread, goll] =
-            [std, run::<InheritingMutex>, goll].map(|runner| median(runner, shape));
+        let std = median(std, shape);
+        let pthread = median(run::<InheritingMutex>, shape.with_one_holder());
+        let goll = median(goll, shape);
         for (name, outcome) in [("std", &std), ("pthread", &pthread), ("goll", &goll)] {
             let milliseconds = outcome.wait.as_secs_f64() * 1e3;
             let ratio = outcome.wait.div_duration_f64(pthread.wait);
-            let timeline: String = outcome.turns.iter().map(letters).collect();
+            let timeline: String = (outcome.turns.chunk_by(|a, b| a.role == b.role))
+                .map(letters)
+                .collect();
             println!("  {name:<7} {milliseconds:>8.2} ms {ratio:>9.2}x  {timeline}");
         }
     }
@@ -65,12 +73,14 @@ fn median(runner: Runner, shape: Shape) -> Outcome {
     outcomes.swap_remove(RUNS / 2)
 }
 
-fn letters(turn: &Turn) -> String {
-    let letter = match turn.role {
+/// Draws successive `turns` of one role.
+fn letters(turns: &[Turn]) -> String {
+    let length: Duration = turns.iter().map(|turn| turn.length).sum();
+    let letter = match turns[0].role {
         Role::Low => "L",
         Role::Link => "K",
         Role::Medium => "M",
         Role::High => "H",
     };
-    letter.repeat((turn.length.div_duration_f64(LETTER).round() as usize).max(1))
+    letter.repeat((length.div_duration_f64(LETTER).round() as usize).max(1))
 }

@@ -3,7 +3,7 @@
 //! The main thread directs. It outranks the others, so they run only while it sleeps.
 
 use crate::{locks::Lock, system};
-use std::sync::{Barrier, Mutex};
+use std::sync::{Barrier, Mutex, OnceLock, RwLock};
 use std::time::{Duration, Instant};
 use std::{io, thread};
 
@@ -26,10 +26,29 @@ pub(crate) enum Role {
 pub(crate) enum Shape {
     /// Low holds the lock exclusively, and High wants to share it if it can be shared.
     Exclusive,
-    /// Low shares the lock, and High wants it exclusively.
-    Shared,
+    /// This many Lows share the lock and the work, and High wants it exclusively.
+    Shared { readers: u32 },
     /// High waits for a lock of Link's, and Link for the one that Low holds.
     Chain,
+}
+
+impl Shape {
+    /// The nearest shape that a mutex can take.
+    pub(crate) fn with_one_holder(self) -> Self {
+        match self {
+            Self::Shared { .. } => Self::Shared { readers: 1 },
+            Self::Exclusive | Self::Chain => self,
+        }
+    }
+
+    /// How many threads play `role`.
+    fn count(self, role: Role) -> u32 {
+        match (role, self) {
+            (Role::Low, Self::Shared { readers }) => readers,
+            (Role::Link, Self::Exclusive | Self::Shared { .. }) => 0,
+            _ => 1,
+        }
+    }
 }
 
 /// A stretch in which one thread worked.
@@ -71,75 +90,82 @@ impl Log {
 
 pub(crate) fn run<L: Lock>(shape: Shape) -> Outcome {
     let (lock, outer) = (L::default(), L::default());
-    let log = Log(Mutex::new(Vec::with_capacity(4)));
-    let mut wait = Duration::ZERO;
-    // The director meets each thread once it is in place, and then all of them to start.
+    let cast: Vec<_> = [Role::Low, Role::Link, Role::Medium, Role::High]
+        .into_iter()
+        .flat_map(|role| (0..shape.count(role)).map(move |_| role))
+        .collect();
+    let log = Log(Mutex::new(Vec::with_capacity(cast.len())));
+    let wait = OnceLock::new();
+    // The director meets each thread once it is in place, and all of them again at the end, so that
+    // no thread exits while High waits. Opening `start` readies them all at once.
     let placed = Barrier::new(2);
-    let start = Barrier::new(if shape == Shape::Chain { 5 } else { 4 });
+    let (start, end) = (RwLock::new(()), Barrier::new(cast.len() + 1));
     let ready = || {
         placed.wait();
-        start.wait();
+        drop(start.read());
     };
 
-    let mut low = || {
+    let low = || {
         let section = || {
             ready();
-            log.work(Role::Low, HOLD);
+            log.work(Role::Low, HOLD / shape.count(Role::Low));
         };
         match shape {
-            Shape::Shared => lock.shared(section),
+            Shape::Shared { .. } => lock.shared(section),
             Shape::Exclusive | Shape::Chain => lock.exclusive(section),
         }
     };
-    let mut link = || {
+    let link = || {
         outer.exclusive(|| {
             ready();
             lock.exclusive(|| log.work(Role::Link, Duration::ZERO));
         });
     };
-    let mut medium = || {
+    let medium = || {
         ready();
         log.work(Role::Medium, BURN);
     };
-    let mut high = || {
+    let high = || {
         ready();
         let asked = Instant::now();
         let section = || {
-            wait = asked.elapsed();
+            wait.get_or_init(|| asked.elapsed());
             log.work(Role::High, Duration::ZERO);
         };
         match shape {
             Shape::Exclusive => lock.shared(section),
-            Shape::Shared => lock.exclusive(section),
+            Shape::Shared { .. } => lock.exclusive(section),
             Shape::Chain => outer.exclusive(section),
         }
     };
 
     let began = Instant::now();
     thread::scope(|scope| {
-        let cast: [(Role, &mut (dyn FnMut() + Send)); 4] = [
-            (Role::Low, &mut low),
-            (Role::Link, &mut link),
-            (Role::Medium, &mut medium),
-            (Role::High, &mut high),
-        ];
-        for (role, part) in cast {
-            if role != Role::Link || shape == Shape::Chain {
-                scope.spawn(move || {
-                    system::run_fifo(role as u8).expect("it is below the director");
-                    part();
-                });
-                placed.wait();
-            }
+        let gate = start.write();
+        for &role in &cast {
+            let end = &end;
+            let part: &(dyn Fn() + Sync) = match role {
+                Role::Low => &low,
+                Role::Link => &link,
+                Role::Medium => &medium,
+                Role::High => &high,
+            };
+            scope.spawn(move || {
+                system::run_fifo(role as u8).expect("it is below the director");
+                part();
+                end.wait();
+            });
+            placed.wait();
         }
         // Let all of them fall asleep at the start, so that none is preempted inside a barrier.
         thread::sleep(Duration::from_millis(2));
-        start.wait();
+        drop(gate);
+        end.wait();
     });
     // Linux stops real-time threads that take over 95% of a second. Resting keeps well below that.
     thread::sleep(began.elapsed());
     Outcome {
-        wait,
+        wait: *wait.wait(),
         turns: log.into_turns(),
     }
 }
