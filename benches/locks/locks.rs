@@ -155,6 +155,8 @@ pub(crate) static STANDARD: &[Entry] = &[
     rwlock!("goll", Default, goll::RwLock<T>),
     rwlock!("goll-no-barrier", Variant, goll::rwlock::RwLock<T, DefaultPlatform, NO_BARRIER>),
     rwlock!("goll-compact", Variant, goll::CompactRwLock<T>),
+    #[cfg(goll_released)]
+    rwlock!("released", Variant, released::RwLock<T>),
     rwlock!("std", Peer, std::sync::RwLock<T>, unwrap),
     rwlock!("parking_lot", Peer, parking_lot::RwLock<T>),
     rwlock!("spin", Peer, spin::RwLock<T>).spinning(),

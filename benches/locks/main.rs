@@ -5,7 +5,8 @@
 //! - To add a figure, add a [`sample::Metric`]. The CSV file and the tables follow.
 //! - To add a target, add a line to [`targets`].
 //!
-//! `benches/charts` draws the CSV file.
+//! `benches/charts` draws the CSV file. `benches/against-release` builds this with
+//! `cfg(goll_released)`, which adds the last release as a lock.
 
 #[cfg(feature = "catalog")]
 mod catalog;
@@ -42,7 +43,7 @@ fn main() -> ExitCode {
 
 fn run() -> Fallible<ExitCode> {
     let options = Options::from_args().map_err(|error| format!("{error} (try --help)"))?;
-    let jobs = if options.targets {
+    let jobs = if options.targets.is_some() {
         targets::jobs(&options)?
     } else {
         plan::jobs(&options)?
@@ -71,7 +72,7 @@ fn compare(options: &Options, jobs: &[Job]) -> Fallible<ExitCode> {
         eprintln!();
     }
     table::print(&rows, options);
-    if options.targets {
+    if options.targets.is_some() {
         targets::print(&rows, options);
     }
     eprintln!("Every run is in {}", options.output.display());

@@ -9,6 +9,7 @@ use lexopt::prelude::*;
 use crate::Fallible;
 use crate::locks::{Entry, GROUPS, STANDARD};
 use crate::plan::Reads;
+use crate::targets::Targets;
 use crate::workloads::Workload;
 
 const RUNS: NonZeroUsize = NonZeroUsize::new(5).unwrap();
@@ -23,14 +24,14 @@ pub(crate) fn help() -> String {
             let threads = joined(workload.threads());
             let (name, about) = (workload.name(), workload.about());
             format!(
-                "  {name:<13}{about}\n{:15}reads: {reads}%; threads: {threads}\n",
+                "  {name:<14}{about}\n{:16}reads: {reads}%; threads: {threads}\n",
                 ""
             )
         })
         .collect();
     let groups: String = GROUPS
         .iter()
-        .map(|group| format!("  {:<13}{}\n", group.name, joined(names(group.locks))))
+        .map(|group| format!("  {:<14}{}\n", group.name, joined(names(group.locks))))
         .collect();
     format!(
         "\
@@ -45,13 +46,16 @@ Filters take exact names, separated by commas:
   --threads COUNTS  any counts [default: see below; a sweep from 1 to 64 adds the core count]
 
 Options:
-  --targets         run only what the speed targets need, and judge each (about two minutes)
+  --targets         run only what the speed targets need, and judge each (about three minutes)
+  --scale           the same for the targets on many threads and many locks (under a minute)
   --runs N          runs of each lock in each case [default: {RUNS}]
   --millis N        timed window of one run [default: {window}]
   --quick           default to one run of {quick} ms: a check, too noisy to quote
   --output FILE     CSV file with every run [default: target/tmp/locks.csv, or targets.csv]
   --list            print the selected cases and run nothing
   --help            print this
+
+`benches/against-release` takes the same options, and adds the last release as the lock `released`.
 
 Groups of locks:
 {groups}
@@ -83,8 +87,8 @@ impl<T: PartialEq> Filter<T> {
 
 pub(crate) struct Options {
     pub(crate) action: Action,
-    /// Whether the targets choose the cases and the locks.
-    pub(crate) targets: bool,
+    /// The targets that choose the cases and the locks, if any do.
+    pub(crate) targets: Option<Targets>,
     locks: Vec<&'static str>,
     pub(crate) workloads: Filter<Workload>,
     pub(crate) reads: Filter<Reads>,
@@ -98,7 +102,7 @@ impl Options {
     pub(crate) fn from_args() -> Fallible<Self> {
         let (mut locks, mut workloads, mut reads, mut threads) = (vec![], vec![], vec![], vec![]);
         let (mut runs, mut window) = (None, None);
-        let (mut quick, mut bench, mut targets) = (false, false, false);
+        let (mut quick, mut bench, mut targets) = (false, false, None);
         let mut action = Action::Compare;
         let mut output = None;
 
@@ -114,7 +118,8 @@ impl Options {
                 Long("runs") => runs = Some(one(args, "--runs", positive)?),
                 Long("millis") => window = Some(one(args, "--millis", millis)?),
                 Long("output") => output = Some(args.value()?.into()),
-                Long("targets") => targets = true,
+                Long("targets") => targets = Some(Targets::All),
+                Long("scale") => targets = Some(Targets::Scale),
                 Long("quick") => quick = true,
                 Long("bench") => bench = true,
                 Long("list") => action = Action::List,
@@ -134,15 +139,19 @@ impl Options {
         }
 
         if locks.is_empty() {
-            locks = if targets {
+            locks = if targets.is_some() {
                 names(every_lock())
             } else {
                 names(STANDARD)
             };
-        } else if targets {
-            return Err("--targets chooses its own locks".into());
+        } else if targets.is_some() {
+            return Err("--targets and --scale choose their own locks".into());
         }
-        let file = if targets { "targets.csv" } else { "locks.csv" };
+        let file = if targets.is_some() {
+            "targets.csv"
+        } else {
+            "locks.csv"
+        };
         // `cargo test --all-targets` runs an unoptimised build, without `--bench`.
         quick |= cfg!(debug_assertions) && !bench;
         Ok(Self {
@@ -224,8 +233,8 @@ fn workload(word: &str) -> Fallible<Workload> {
 
 fn percentage(word: &str) -> Fallible<Reads> {
     match word.parse() {
-        Ok(percent @ 0..=100) => Ok(Reads(percent)),
-        _ => Err(format!("'{word}' is not a whole number from 0 to 100").into()),
+        Ok(percent @ 0.0..=100.0) => Ok(Reads(percent)),
+        _ => Err(format!("'{word}' is not a number from 0 to 100").into()),
     }
 }
 

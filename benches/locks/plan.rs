@@ -10,7 +10,7 @@ use crate::workloads::{SWEEP, Workload};
 
 /// The percentage of acquisitions that are reads.
 #[derive(Clone, Copy, PartialEq)]
-pub(crate) struct Reads(pub(crate) u8);
+pub(crate) struct Reads(pub(crate) f64);
 
 /// One row of the tables: the conditions under which locks are compared.
 #[derive(Clone, Copy, PartialEq)]

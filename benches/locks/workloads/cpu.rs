@@ -24,7 +24,7 @@ fn thread_cpu_time() -> Duration {
 pub(super) fn run<L: Lock>(case: Case, window: Duration) -> Sample {
     let pass = |lock: &L::Of<()>| {
         let before = thread_cpu_time();
-        enter::<L, _>(lock, case.reads == Reads(100), || ());
+        enter::<L, _>(lock, case.reads == Reads(100.0), || ());
         thread_cpu_time() - before
     };
     let (used, elapsed) = queue::run::<L, _>(case, window, || thread::sleep(HOLD), pass);

@@ -10,12 +10,12 @@ use crate::sample::Sample;
 use crate::window::measure;
 
 pub(super) const READS: &[Reads] = &[
-    Reads(100),
-    Reads(99),
-    Reads(95),
-    Reads(80),
-    Reads(50),
-    Reads(0),
+    Reads(100.0),
+    Reads(99.0),
+    Reads(95.0),
+    Reads(80.0),
+    Reads(50.0),
+    Reads(0.0),
 ];
 
 pub(super) fn run<L: Lock>(case: Case, window: Duration) -> Sample {
@@ -24,8 +24,8 @@ pub(super) fn run<L: Lock>(case: Case, window: Duration) -> Sample {
     let mix = Mix::new(case.reads);
     match case.reads {
         // A draw costs as much as the fastest lock, so the pure cases make none.
-        Reads(100) => measure(case.threads, window, |_| move || L::read(lock, |()| ())),
-        Reads(0) => measure(case.threads, window, |_| move || L::write(lock, |()| ())),
+        Reads(100.0) => measure(case.threads, window, |_| move || L::read(lock, |()| ())),
+        Reads(0.0) => measure(case.threads, window, |_| move || L::write(lock, |()| ())),
         _ => measure(case.threads, window, |mut rng| {
             move || {
                 if mix.next_is_read(&mut rng) {

@@ -1,11 +1,16 @@
 //! What the threads do with a lock.
 
+mod boxed;
+mod bystanders;
 #[cfg(target_os = "linux")]
 mod cpu;
 mod empty;
 mod first_write;
 mod handoff;
+mod late;
 mod many_locks;
+mod map;
+mod objects;
 #[cfg(feature = "catalog")]
 pub(crate) mod pool;
 mod queue;
@@ -25,9 +30,9 @@ use crate::sample::Sample;
 /// The thread counts of the throughput workloads.
 pub(crate) const SWEEP: &[usize] = &[1, 2, 8, 64];
 
-const READS: &[Reads] = &[Reads(100)];
-const WRITES: &[Reads] = &[Reads(0)];
-const EITHER: &[Reads] = &[Reads(100), Reads(0)];
+const READS: &[Reads] = &[Reads(100.0)];
+const WRITES: &[Reads] = &[Reads(0.0)];
+const EITHER: &[Reads] = &[Reads(100.0), Reads(0.0)];
 
 /// Where one thread has a part of its own, a case's threads and reads describe the others.
 #[derive(Clone, Copy, PartialEq)]
@@ -43,6 +48,12 @@ pub(crate) enum Workload {
     FirstWrite,
     Handoff,
     ManyLocks,
+    Late,
+    Map,
+    MapBesideIdle,
+    Objects10k,
+    Objects200k,
+    Boxed,
     #[cfg(feature = "catalog")]
     Pool,
 }
@@ -69,6 +80,12 @@ impl Workload {
         Self::FirstWrite,
         Self::Handoff,
         Self::ManyLocks,
+        Self::Late,
+        Self::Map,
+        Self::MapBesideIdle,
+        Self::Objects10k,
+        Self::Objects200k,
+        Self::Boxed,
         #[cfg(feature = "catalog")]
         Self::Pool,
     ];
@@ -99,7 +116,7 @@ impl Workload {
             Self::Waits => Description {
                 name: "waits",
                 about: "as empty, but time every wait",
-                reads: &[Reads(80), Reads(0)],
+                reads: &[Reads(80.0), Reads(0.0)],
                 threads: &[2, 8],
                 kind: Kind::RwLock,
             },
@@ -146,11 +163,53 @@ impl Workload {
                 threads: &[1],
                 kind: Kind::RwLock,
             },
+            Self::Late => Description {
+                name: "late",
+                about: "as empty, by threads that start after 100 others have used locks",
+                reads: READS,
+                threads: &[1, 2],
+                kind: Kind::RwLock,
+            },
+            Self::Map => Description {
+                name: "map",
+                about: "look up and update a hash map",
+                reads: &[Reads(99.9)],
+                threads: &[1, 2],
+                kind: Kind::RwLock,
+            },
+            Self::MapBesideIdle => Description {
+                name: "map-idle",
+                about: "as map, beside 1,000 idle threads that have read other locks",
+                reads: &[Reads(99.9)],
+                threads: &[1, 2],
+                kind: Kind::RwLock,
+            },
+            Self::Objects10k => Description {
+                name: "objects-10k",
+                about: "pick among 10,000 objects with a lock each",
+                reads: &[Reads(95.0)],
+                threads: &[1, 2],
+                kind: Kind::RwLock,
+            },
+            Self::Objects200k => Description {
+                name: "objects-200k",
+                about: "pick among 200,000 objects with a lock each",
+                reads: &[Reads(95.0)],
+                threads: &[1, 2],
+                kind: Kind::RwLock,
+            },
+            Self::Boxed => Description {
+                name: "boxed",
+                about: "create a boxed lock, read it and drop it",
+                reads: READS,
+                threads: &[1],
+                kind: Kind::RwLock,
+            },
             #[cfg(feature = "catalog")]
             Self::Pool => Description {
                 name: "pool",
                 about: "as work, but try one lock after another (only with --lock catalog)",
-                reads: &[Reads(98), Reads(80)],
+                reads: &[Reads(98.0), Reads(80.0)],
                 threads: SWEEP,
                 kind: Kind::Pool,
             },
@@ -192,6 +251,12 @@ pub(crate) fn run_rwlock<L: Lock>(case: Case, window: Duration) -> Sample {
         Workload::FirstWrite => first_write::run::<L>(case, window),
         Workload::Handoff => handoff::run::<L>(case, window),
         Workload::ManyLocks => many_locks::run::<L>(case, window),
+        Workload::Late => late::run::<L>(case, window),
+        Workload::Map => map::run::<L>(case, window),
+        Workload::MapBesideIdle => map::run_beside_idle::<L>(case, window),
+        Workload::Objects10k => objects::run::<L>(10_000, case, window),
+        Workload::Objects200k => objects::run::<L>(200_000, case, window),
+        Workload::Boxed => boxed::run::<L>(case, window),
         _ => run_throughput::<L>(case, window),
     }
 }
@@ -262,7 +327,7 @@ struct Mix {
 impl Mix {
     fn new(Reads(percent): Reads) -> Self {
         Self {
-            reads: (u64::from(percent) << 32) / 100,
+            reads: (percent / 100.0 * 2f64.powi(32)) as u64,
         }
     }
 

@@ -30,7 +30,7 @@ pub(super) fn run<L: Lock>(case: Case, window: Duration) -> Sample {
                 thread::yield_now();
                 continue;
             }
-            let after = enter::<L, _>(&lock, case.reads == Reads(100), || ended.load(Relaxed));
+            let after = enter::<L, _>(&lock, case.reads == Reads(100.0), || ended.load(Relaxed));
             waits.push(f64::from(after - before));
         }
         waits

@@ -13,7 +13,7 @@ use crate::plan::{Case, Reads};
 use crate::sample::Sample;
 use crate::window::measure;
 
-pub(super) const READS: &[Reads] = &[Reads(100), Reads(98), Reads(80)];
+pub(super) const READS: &[Reads] = &[Reads(100.0), Reads(98.0), Reads(80.0)];
 
 const ARRAY_LEN: usize = 64;
 /// Iterations of the read section: the paper's `RCSLen`.

@@ -1,0 +1,16 @@
+//! Reads only, by threads that start after many others have used locks.
+//!
+//! The others stay alive, so the late threads inherit nothing that those have claimed.
+
+use std::time::Duration;
+
+use super::{bystanders, empty};
+use crate::locks::Lock;
+use crate::plan::Case;
+use crate::sample::Sample;
+
+const EARLIER_THREADS: usize = 100;
+
+pub(super) fn run<L: Lock>(case: Case, window: Duration) -> Sample {
+    bystanders::beside::<L>(EARLIER_THREADS, || empty::run::<L>(case, window))
+}
