@@ -15,13 +15,52 @@ pub(crate) enum Feat {
     Deadlock,
     Boost,
     ChainedBoost,
+    ReaderBoost(Mode),
+    /// A boost of a reader that waits itself.
+    BlockedReaderBoost,
+    /// A deadlock report to a thread that holds nothing but reads.
+    ReaderDeadlock,
     Relock,
     Barrier,
     /// A step at which a real-time sleeper depended on an unfinished release.
     SleepBehindRelease,
     /// A read of a lock with the default leaves and policy.
-    DefaultRead(Way),
+    DefaultRead(Reading),
     Method(Method, Answer),
+}
+
+/// The ways of reading.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Reading {
+    Counted,
+    Fenced,
+    HalfFenced,
+    Plain,
+    Nested,
+    Queued,
+}
+
+impl Reading {
+    /// How `call` read, as far as that shows in it and in the `later` calls.
+    fn of(call: &Call, later: &[Call]) -> Option<Self> {
+        let Op::Lock(lock, Read, _) = call.op else {
+            return None;
+        };
+        if call.held.iter().any(|hold| hold.lock == lock) {
+            return Some(Self::Nested);
+        }
+        let next =
+            (later.iter()).find(|next| next.thread == call.thread && next.op.lock() == Some(lock));
+        let unlock = next.filter(|next| next.op == Op::Unlock(lock, Read));
+        match (call.trace.way, unlock.map(|unlock| unlock.trace.way)) {
+            (Way::Queued, _) => Some(Self::Queued),
+            (Way::Counted, _) => Some(Self::Counted),
+            (Way::Fenced, Some(Way::Fenced)) => Some(Self::Fenced),
+            (Way::Fenced, Some(Way::Plain)) => Some(Self::HalfFenced),
+            (Way::Fenced, _) => None,
+            (Way::Plain, _) => Some(Self::Plain),
+        }
+    }
 }
 
 /// A public method: a call without its arguments.
@@ -92,9 +131,7 @@ impl Method {
             SET_BASE,
         ];
         ops.extend(signals.map(|op| (Kind::Mutex, op)));
-        let spell = |(kind, op)| {
-            [Spelling::Usual, Spelling::Other].map(|spelling| Self(kind, op, spelling))
-        };
+        let spell = |(kind, op)| SPELLINGS.map(|spelling| Self(kind, op, spelling));
         ops.into_iter().flat_map(spell).collect()
     }
 
@@ -125,9 +162,19 @@ impl Coverage {
         self.add(feat, 1);
     }
 
-    pub(crate) fn note_call(&mut self, call: &Call, locks: &[Spec]) {
+    pub(crate) fn note_calls(&mut self, mut calls: &[Call], locks: &[Spec]) {
+        while let Some(call) = calls.split_off_first() {
+            self.note_call(call, calls, locks);
+        }
+    }
+
+    fn note_call(&mut self, call: &Call, later: &[Call], locks: &[Spec]) {
         let answer = match call.outcome() {
-            None | Some(Outcome::Deadlock) => return,
+            None => return,
+            Some(Outcome::Deadlock) => {
+                let only_reads = call.held.iter().all(|hold| hold.mode != Write);
+                return self.add(Feat::ReaderDeadlock, only_reads.into());
+            }
             Some(Outcome::Failed | Outcome::Notified(0) | Outcome::Seen { locked: false, .. }) => {
                 Answer::No
             }
@@ -138,14 +185,16 @@ impl Coverage {
             Method::of(spec.kind, call.op, call.spelling),
             answer,
         ));
-        if let (Op::Lock(_, Read, _), Answer::Yes, Build::Default) = (call.op, answer, spec.build) {
-            self.note(Feat::DefaultRead(call.trace.way));
+        if (answer, spec.build) == (Answer::Yes, Build::Default)
+            && let Some(reading) = Reading::of(call, later)
+        {
+            self.note(Feat::DefaultRead(reading));
         }
     }
 
     /// What so many random `schedules` should have done more often, with how often they did it.
     pub(crate) fn too_rare(&self, schedules: u64) -> Vec<(Feat, u64)> {
-        use Feat::*;
+        use {Feat::*, Reading::*};
         let events = [
             LoneEvent,
             Race,
@@ -154,11 +203,15 @@ impl Coverage {
             Deadlock,
             Boost,
             ChainedBoost,
+            ReaderBoost(Read),
+            ReaderBoost(Upgradable),
+            BlockedReaderBoost,
+            ReaderDeadlock,
             Relock,
             Barrier,
             SleepBehindRelease,
         ];
-        let reads = [Way::Plain, Way::Fenced, Way::Counted, Way::Queued].map(DefaultRead);
+        let reads = [Counted, Fenced, HalfFenced, Plain, Nested, Queued].map(DefaultRead);
         let common = events
             .into_iter()
             .chain(reads)

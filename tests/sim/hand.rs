@@ -32,6 +32,14 @@ impl<'a> Hand<'a> {
                 stalled,
             })
         };
+        let begin = |op, spelling| {
+            ledger.borrow_mut().begin(me, op, spelling, now());
+            port::step();
+        };
+        let end = |outcome| {
+            ledger.borrow_mut().end(me, outcome, now());
+            port::step();
+        };
         while let Some(act) = next(&self.holds) {
             let (op, spelling) = match act {
                 Act::SleepUntil(tick) => {
@@ -49,21 +57,38 @@ impl<'a> Hand<'a> {
                 Act::Call(op) => (op, Spelling::Usual),
                 Act::Spell(op, spelling) => (op, spelling),
             };
-            ledger.borrow_mut().begin(me, op, spelling, now());
-            port::step();
-            let outcome =
-                match panic::catch_unwind(AssertUnwindSafe(|| self.call(op, spelling, locks))) {
-                    Ok(outcome) => outcome,
-                    Err(panic) if is_deadlock(&*panic) => Outcome::Deadlock,
-                    Err(panic) => panic::resume_unwind(panic),
-                };
-            ledger.borrow_mut().end(me, outcome, now());
-            port::step();
+            begin(op, spelling);
+            let go_on = |next| {
+                end(Outcome::Done);
+                begin(next, spelling);
+            };
+            let outcome = match panic::catch_unwind(AssertUnwindSafe(|| {
+                self.call(op, spelling, locks, &go_on)
+            })) {
+                Ok(outcome) => outcome,
+                Err(panic) if is_deadlock(&*panic) => Outcome::Deadlock,
+                Err(panic) => panic::resume_unwind(panic),
+            };
+            end(outcome);
         }
     }
 
-    fn call(&mut self, op: Op, spelling: Spelling, locks: &'a [Box<dyn Lock>]) -> Outcome {
+    /// A method that makes two calls in one tells `go_on` when it starts the second.
+    fn call(
+        &mut self,
+        op: Op,
+        spelling: Spelling,
+        locks: &'a [Box<dyn Lock>],
+        go_on: &dyn Fn(Op),
+    ) -> Outcome {
         let (lock, from, to) = match op {
+            Op::Upgrade(lock, limit) if spelling == Spelling::Closure => {
+                let mut guard = self.take(lock, Mode::Upgradable);
+                let downgrade = || go_on(Op::Downgrade(lock, Mode::Write, Mode::Upgradable));
+                let outcome = Outcome::of(guard.with_upgraded(limit, &downgrade));
+                self.keep(lock, Mode::Upgradable, guard);
+                return outcome;
+            }
             Op::Upgrade(lock, _) => (lock, Mode::Upgradable, Mode::Write),
             Op::UpgradeRead(lock) => (lock, Mode::Read, Mode::Write),
             Op::Downgrade(lock, from, to) => (lock, from, to),
@@ -80,10 +105,7 @@ impl<'a> Hand<'a> {
                 return Outcome::of(guard.map(|guard| self.keep(lock, mode, guard)).is_some());
             }
             Op::Unlock(lock, mode) => {
-                match (self.take(lock, mode), spelling) {
-                    (guard, Spelling::Usual) => drop(guard),
-                    (guard, Spelling::Other) => guard.unlock_fair(),
-                }
+                self.take(lock, mode).unlock(spelling);
                 return Outcome::Done;
             }
             Op::SetBase(thread, base) => {

@@ -1,7 +1,9 @@
 //! What the threads have seen: each call, its result, and so what they hold.
 
 use crate::model::{Hold, Queue, World};
-use crate::plan::{Limit, LockId, MONITOR, Mode, Op, Outcome, SEATS, Spelling, ThreadId, Tick};
+use crate::plan::{
+    Limit, LockId, MONITOR, MOST_READERS, Mode, Op, Outcome, Spelling, ThreadId, Tick,
+};
 use crate::trace::Trace;
 use goll::policy::Order;
 
@@ -128,6 +130,17 @@ impl<'a> Ledger<'a> {
             (Op::Reenter(..), _) => {
                 require!(outcome == Outcome::Done, "the owner was kept out");
             }
+            (Op::Lock(lock, Mode::Read, Limit::Until(_) | Limit::Block), _)
+                if own.mode != Mode::Write =>
+            {
+                let spec = self.seen.specs[lock.0];
+                let may_fail =
+                    !spec.names(own.mode) || (spec.limits_readers() && outcome == Outcome::Failed);
+                require!(
+                    outcome == Outcome::Done || may_fail,
+                    "a nested read was kept out"
+                );
+            }
             (Op::Lock(lock, Mode::Read, Limit::Try), Outcome::Failed)
                 if own.mode != Mode::Write =>
             {
@@ -139,7 +152,7 @@ impl<'a> Ledger<'a> {
                 };
                 require!(
                     spec.order != Order::ReadersFirst
-                        || spec.is_seated()
+                        || spec.limits_readers()
                         || self.calls.iter().any(upgrades),
                     "a nested try_read failed"
                 );
@@ -203,9 +216,9 @@ impl<'a> Ledger<'a> {
         let others: Vec<Hold> = others.copied().collect();
         self.seen.add_hold(thread, lock, mode);
         let shares = |other: &Hold| mode.shares_with(other.mode);
-        let has_seat = others.len() < SEATS || !self.seen.specs[lock.0].is_seated();
+        let has_room = others.len() < MOST_READERS || !self.seen.specs[lock.0].limits_readers();
         require!(
-            has_seat && others.iter().all(shares),
+            has_room && others.iter().all(shares),
             "entered beside {others:?}"
         );
         Ok(())

@@ -3,7 +3,7 @@
 //! It is plain lists, and shares no code with the crate. The one thing that it leaves open is the
 //! order in which a change of priority reaches several waiters, so an event may have several results.
 
-use crate::plan::{Limit, LockId, MONITOR, Mode, Op, Outcome, SEATS, Spec, ThreadId};
+use crate::plan::{Limit, LockId, MONITOR, MOST_READERS, Mode, Op, Outcome, Spec, ThreadId};
 use goll::policy::Order;
 use goll::port::Priority;
 use std::{cmp::Reverse, collections::BTreeSet};
@@ -86,6 +86,11 @@ impl Wait {
     pub(crate) fn is_exclusive(&self) -> bool {
         self.want.mode() == Mode::Write
     }
+
+    /// Whether it never ends while `hold` stays, whatever the priorities.
+    pub(crate) fn is_shut_out_by(&self, hold: &Hold) -> bool {
+        self.limit == Limit::Block && !self.want.mode().shares_with(hold.mode)
+    }
 }
 
 /// Why a queue is served.
@@ -143,31 +148,32 @@ impl World<'_> {
         self.waits.iter().position(|wait| wait.thread == thread)
     }
 
-    /// The recorded holders that `wait` is behind.
-    fn blockers(&self, wait: &Wait) -> impl Iterator<Item = ThreadId> {
+    /// The holds of its lock that the lock names, but for the one that `wait` upgrades.
+    fn named_holds(&self, wait: &Wait) -> impl Iterator<Item = &Hold> {
         let upgraded = |hold: &Hold| wait.want == Want::Upgrade && hold.mode == Mode::Upgradable;
         self.holds_on(wait.queue)
-            .filter(move |hold| self.spec(wait.queue).records(hold.mode) && !upgraded(hold))
-            .map(|hold| hold.thread)
+            .filter(move |hold| self.spec(wait.queue).names(hold.mode) && !upgraded(hold))
     }
 
     pub(crate) fn lends(&self, wait: &Wait) -> bool {
         self.spec(wait.queue).lends()
     }
 
-    /// Every thread that `from` waits for, directly or not, through the waits that `counts`.
-    pub(crate) fn reach(&self, from: ThreadId, counts: impl Fn(&Wait) -> bool) -> Vec<ThreadId> {
+    /// Every thread that `from` waits for, directly or not, through the named holds that `counts`.
+    pub(crate) fn reach(
+        &self,
+        from: ThreadId,
+        counts: impl Fn(&Wait, &Hold) -> bool,
+    ) -> Vec<ThreadId> {
         let (mut reached, mut next) = (Vec::new(), vec![from]);
         while let Some(thread) = next.pop() {
-            let wait = self.place_of(thread).map(|place| &self.waits[place]);
-            for holder in wait
-                .into_iter()
-                .filter(|wait| counts(wait))
-                .flat_map(|wait| self.blockers(wait))
-            {
-                if !reached.contains(&holder) {
-                    reached.push(holder);
-                    next.push(holder);
+            let Some(wait) = self.place_of(thread).map(|place| &self.waits[place]) else {
+                continue;
+            };
+            for hold in self.named_holds(wait).filter(|hold| counts(wait, hold)) {
+                if !reached.contains(&hold.thread) {
+                    reached.push(hold.thread);
+                    next.push(hold.thread);
                 }
             }
         }
@@ -178,25 +184,29 @@ impl World<'_> {
     pub(crate) fn owed(&self, thread: ThreadId) -> Priority {
         (self.waits.iter())
             .filter(|wait| wait.thread != thread && self.lends(wait))
-            .filter(|wait| self.blockers(wait).any(|holder| holder == thread))
+            .filter(|wait| self.named_holds(wait).any(|hold| hold.thread == thread))
             .fold(self.bases[thread.0], |most, wait| most.max(wait.rank))
     }
 
-    /// Whether `wait` never ends while any one recorded holder stays, whatever the priorities.
-    pub(crate) fn is_shut_out(&self, wait: &Wait) -> bool {
-        wait.limit == Limit::Block
-            && (wait.is_exclusive() || self.is_held_as(wait.queue, Mode::Write))
+    /// Whether `wait` is for a read that may wait, by a thread that the lock knows to read it already.
+    fn is_nested(&self, wait: &Wait) -> bool {
+        !wait.is_exclusive()
+            && wait.limit != Limit::Try
+            && (self.named_holds(wait))
+                .any(|hold| hold.thread == wait.thread && hold.mode != Mode::Write)
     }
 
-    /// That, or it is a reader behind a writer that is shut out.
-    fn is_stuck(&self, wait: &Wait) -> bool {
+    /// Whether `wait` never ends while `hold` stays: it is shut out, or is behind a writer that is.
+    fn is_stuck(&self, wait: &Wait, hold: &Hold) -> bool {
         let bars = |writer: &Wait| {
             writer.is_exclusive()
-                && self.is_shut_out(writer)
+                && writer.limit == Limit::Block
                 && !self.passes(wait, writer, Turn::Ordinary)
         };
-        self.is_shut_out(wait)
-            || (wait.limit == Limit::Block && self.waits_on(wait.queue).any(bars))
+        wait.is_shut_out_by(hold)
+            || (wait.limit == Limit::Block
+                && !self.is_nested(wait)
+                && self.waits_on(wait.queue).any(bars))
     }
 
     /// The waiter that the order prefers among those that `among` accepts.
@@ -233,7 +243,7 @@ impl World<'_> {
         let upgrader = self.best(queue, |wait| wait.want == Want::Upgrade);
         if upgrader.is_some() && holders == 1 {
             return upgrader;
-        } else if self.spec(queue).is_seated() && holders == SEATS {
+        } else if self.spec(queue).limits_readers() && holders == MOST_READERS {
             return None;
         }
         let writer = self.best(queue, Wait::is_exclusive);
@@ -247,7 +257,8 @@ impl World<'_> {
             !(wait.limit == Limit::Try && upgrader.is_some())
                 && writer.is_none_or(|writer| self.passes(wait, &writer, turn))
         });
-        reader.or(writer.filter(|_| holders == 0))
+        let nested = || self.best(queue, |wait| fits(wait) && self.is_nested(wait));
+        reader.or_else(nested).or(writer.filter(|_| holders == 0))
     }
 }
 
@@ -361,7 +372,7 @@ impl World<'_> {
     /// Refuses the wait of `thread`, which has just begun, if it closes a cycle.
     fn refuse_deadlock(mut self, thread: ThreadId, op: Op) -> Vec<Self> {
         if !self
-            .reach(thread, |wait| self.is_stuck(wait))
+            .reach(thread, |wait, hold| self.is_stuck(wait, hold))
             .contains(&thread)
         {
             return vec![self];

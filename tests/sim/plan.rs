@@ -15,8 +15,8 @@ pub(crate) struct LockId(pub(crate) usize);
 /// The mutex that goes with the condition variable. Its order is the semaphore's too.
 pub(crate) const MONITOR: LockId = LockId(0);
 
-/// How many threads may hold a reader-writer lock under [`Inherit::All`].
-pub(crate) const SEATS: usize = 3;
+/// How many guards may share a reader-writer lock under [`Inherit::All`].
+pub(crate) const MOST_READERS: usize = 3;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum MetalockKind {
@@ -40,7 +40,7 @@ pub(crate) enum Kind {
 pub(crate) enum Build {
     /// No leaves.
     Compact,
-    /// [`SEATS`] leaves, which is fewer than some plans have threads.
+    /// [`MOST_READERS`] leaves, which is fewer than some plans have threads.
     Small,
     /// [`Small`](Self::Small), with the barrier turned off.
     NoBarrier,
@@ -57,24 +57,24 @@ pub(crate) struct Spec {
 }
 
 impl Spec {
-    /// Whether the lock knows all its holders by name.
-    pub(crate) fn is_seated(self) -> bool {
+    /// Whether the lock admits at most [`MOST_READERS`].
+    pub(crate) fn limits_readers(self) -> bool {
         self.kind == Kind::RwLock && self.inherit == Inherit::All
     }
 
     /// Whether the lock knows a holder in `mode` by name.
-    pub(crate) fn records(self, mode: Mode) -> bool {
-        mode == Mode::Write || self.is_seated()
+    pub(crate) fn names(self, mode: Mode) -> bool {
+        mode == Mode::Write || self.inherit != Inherit::Exclusive
     }
 
-    /// Whether waiters lend their priority to the holders that the lock records.
+    /// Whether waiters lend their priority to the holders that the lock names.
     pub(crate) fn lends(self) -> bool {
         self.inherit != Inherit::None
     }
 
     /// Whether a holder in `mode` must be boosted.
     pub(crate) fn boosts(self, mode: Mode) -> bool {
-        self.lends() && self.records(mode)
+        self.lends() && self.names(mode)
     }
 }
 
@@ -102,13 +102,25 @@ pub(crate) enum Limit {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct Streak(pub(crate) u32);
 
-/// Which of two methods with the same meaning makes a call.
+/// How many reads a thread makes for each that it samples.
+pub(crate) const SAMPLE: u32 = 251;
+/// Enough for the next reads to be at leaves.
+pub(crate) const LEAF_STREAK: Streak = Streak(2 * SAMPLE);
+/// Enough for them to be plain, until a writer has called the barrier.
+pub(crate) const PLAIN_STREAK: Streak = Streak(4 * SAMPLE);
+
+/// Which of the methods with the same meaning makes a call.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Spelling {
     Usual,
     /// A timeout for a deadline, a fair unlock for a drop, or `release` for `release_many`.
     Other,
+    /// A method that takes a closure: `map` before an unlock, `unlocked` for a bump, `wait_while` for an
+    /// untimed wait, or `with_upgraded` for an upgrade and the downgrade after it.
+    Closure,
 }
+
+pub(crate) const SPELLINGS: [Spelling; 3] = [Spelling::Usual, Spelling::Other, Spelling::Closure];
 
 /// One call to the crate.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -246,6 +258,7 @@ pub(crate) struct Machine {
     /// Whether a CPU makes only a few steps in a row.
     pub(crate) lockstep: bool,
     pub(crate) spurious_wakes: bool,
+    pub(crate) barrier_works: bool,
     pub(crate) stall: Option<Stall>,
     /// For each thread. Those past the end have none.
     pub(crate) jitter: Vec<Jitter>,

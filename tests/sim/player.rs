@@ -10,11 +10,6 @@ use goll::port::Priority;
 
 const SLOT: Tick = 4096;
 
-/// Enough for the next reads to be fenced.
-pub(crate) const FENCING_STREAK: Streak = Streak(150);
-/// Enough for them to be plain.
-pub(crate) const PLAIN_STREAK: Streak = Streak(1000);
-
 /// What the threads of one run have in common.
 #[derive(Clone)]
 pub(crate) struct Mix {
@@ -109,7 +104,13 @@ impl Player {
         self.rested = false;
         self.calls_left = self.calls_left.saturating_sub(1);
         let op = std::iter::repeat_with(|| self.propose(view)).find_map(|op| op)?;
-        let spelling = pick(&mut self.rng, &[Spelling::Usual, Spelling::Other]);
+        let spelling = match op {
+            // `with_upgraded` would abort if it were refused.
+            Op::Upgrade(lock, Limit::Block) if self.mix.locks[lock.0].names(Mode::Read) => {
+                pick(&mut self.rng, &[Spelling::Usual, Spelling::Other])
+            }
+            _ => pick(&mut self.rng, &SPELLINGS),
+        };
         Some(Act::Spell(op, spelling))
     }
 
@@ -154,7 +155,9 @@ impl Player {
 
     fn warm_up(&mut self) -> Option<Op> {
         let lock = self.target();
-        let streak = pick(&mut self.rng, &[FENCING_STREAK, PLAIN_STREAK]);
+        let Streak(reads) = pick(&mut self.rng, &[Streak(SAMPLE), LEAF_STREAK, PLAIN_STREAK]);
+        // One that stops short leaves the change of mode to a read that can be preempted.
+        let streak = Streak(reads - pick(&mut self.rng, &[0, 0, 0, 1, 2]));
         (self.mix.locks[lock.0].kind == Kind::RwLock).then_some(Op::WarmUp(lock, streak))
     }
 

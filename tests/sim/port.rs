@@ -4,12 +4,14 @@ use crate::fiber;
 use crate::kernel::{Kernel, MetalockId, State};
 use crate::plan::{Machine, ThreadId, Tick};
 use goll::Access;
-use goll::port::{Clock, Metalock, Parker, Platform, Priority, Thread};
-use std::{cell::RefCell, ptr, time::Duration};
+use goll::port::{Clock, Metalock, Parker, Platform, Priority, Registry, Thread};
+use std::cell::{Cell, RefCell};
+use std::{ptr, time::Duration};
 
 thread_local! {
     static KERNEL: RefCell<Option<Kernel>> = const { RefCell::new(None) };
     static RECORDS: RefCell<Vec<*mut Thread<Sim>>> = const { RefCell::new(Vec::new()) };
+    static REGISTRY: Cell<*mut Registry> = const { Cell::new(ptr::null_mut()) };
 }
 
 /// Starts a kernel with a thread for each of `priorities`, in place of this OS thread's last one.
@@ -22,6 +24,11 @@ pub(crate) unsafe fn boot(machine: Machine, priorities: &[Priority]) {
     let record = |(id, &base)| Box::into_raw(Box::new(Thread::new(ThreadId(id), base)));
     for old in RECORDS.replace(priorities.iter().enumerate().map(record).collect()) {
         // SAFETY: it came from a box, and the caller has done with it.
+        drop(unsafe { Box::from_raw(old) });
+    }
+    let old = REGISTRY.replace(Box::into_raw(Box::default()));
+    if !old.is_null() {
+        // SAFETY: it came from a box, and only the last kernel's locks and records used it.
         drop(unsafe { Box::from_raw(old) });
     }
 }
@@ -67,8 +74,13 @@ unsafe impl Platform for Sim {
 
     const BARRIER: Option<fn()> = Some(barrier);
 
-    fn thread_index() -> Option<usize> {
-        kernel(|kernel| kernel.current).map(|thread| thread.0)
+    fn barrier_works() -> bool {
+        kernel(|kernel| kernel.barrier_works())
+    }
+
+    fn registry() -> &'static Registry {
+        // SAFETY: it lives until the next `boot`, whose caller has done with it.
+        unsafe { REGISTRY.get().as_ref() }.expect("no kernel has booted")
     }
 
     fn current() -> Option<&'static Thread<Self>> {
@@ -148,7 +160,7 @@ impl SimMetalock {
         fiber::stop_before(Access::Spin, self.id().0);
     }
 
-    fn id(&self) -> MetalockId {
+    pub(crate) fn id(&self) -> MetalockId {
         MetalockId(ptr::from_ref(self).addr())
     }
 }

@@ -28,7 +28,7 @@ fn specs(wanted: impl Fn(Spec) -> bool) -> Vec<Spec> {
 /// Threads that do a little of everything, to several locks.
 fn tour(rng: &mut Rng, monitor: Spec) -> (Mix, Vec<Habit>) {
     let specs = match rng.u8(..3) {
-        0 => specs(|spec| spec.inherit == Inherit::All),
+        0 => specs(|spec| spec.kind == Kind::RwLock && spec.boosts(Mode::Read)),
         1 => specs(Spec::lends),
         _ => specs(|_| true),
     };
@@ -91,6 +91,7 @@ fn machine(rng: &mut Rng, cpus: usize, jitter: Vec<Jitter>) -> Machine {
         seed: rng.u64(..),
         lockstep: rng.bool(),
         spurious_wakes: rng.bool(),
+        barrier_works: rng.u8(..4) > 0,
         stall: None,
         jitter,
     }

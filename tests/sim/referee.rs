@@ -7,8 +7,8 @@
 
 use crate::coverage::{Coverage, Feat};
 use crate::ledger::{Call, Ledger, Verdict, require};
-use crate::locks::Status;
-use crate::model::{Event, Queue, Turn, Wait, Want, World};
+use crate::locks::{Signals, Status};
+use crate::model::{Event, Hold, Queue, Turn, Wait, Want, World};
 use crate::plan::{Limit, LockId, MONITOR, Mode, Op, Outcome, ThreadId, Tick};
 use goll::policy::Order;
 use goll::port::Priority;
@@ -28,6 +28,7 @@ pub(crate) struct Rest {
     pub(crate) now: Tick,
     pub(crate) threads: Vec<Reading>,
     pub(crate) locks: Vec<Status>,
+    pub(crate) signals: Signals,
 }
 
 pub(crate) struct Referee<'a> {
@@ -128,6 +129,16 @@ impl<'a> Referee<'a> {
         });
         self.coverage.add(Feat::Boost, boosts.into());
         self.coverage.add(Feat::ChainedBoost, chained.into());
+        for hold in world.holds.iter().filter(|hold| hold.mode != Mode::Write) {
+            let queue = Queue::Lock(hold.lock);
+            let lends =
+                |wait: &Wait| wait.thread != hold.thread && wait.rank > world.bases[hold.thread.0];
+            if world.spec(queue).boosts(hold.mode) && world.waits_on(queue).any(lends) {
+                self.coverage.note(Feat::ReaderBoost(hold.mode));
+                let waits = world.waits.iter().any(|wait| wait.thread == hold.thread);
+                self.coverage.add(Feat::BlockedReaderBoost, waits.into());
+            }
+        }
     }
 }
 
@@ -315,7 +326,7 @@ fn check_panics(seen: &World, calls: &[&Call]) -> Verdict {
                 .filter(|to| to.start < end && to.outlasts(origin.start))
             {
                 let holds = to.held.iter().filter(|hold| {
-                    Some(hold.lock) == wanted(from) && seen.specs[hold.lock.0].records(hold.mode)
+                    Some(hold.lock) == wanted(from) && seen.specs[hold.lock.0].names(hold.mode)
                 });
                 let upgrades_it = from.start == to.start && matches!(to.op, Op::Upgrade(..));
                 if holds.count() > upgrades_it.into() && !reached.contains(&to.start) {
@@ -343,7 +354,9 @@ fn audit(world: &World, ledger: &Ledger, rest: &Rest) -> Verdict {
             "{wait:?} has outstayed its limit"
         );
         // A relock may close a cycle, and which call came last is known only for lone events.
-        let binds = |wait: &Wait| world.is_shut_out(wait) && !matches!(wait.want, Want::Relock(_));
+        let binds = |wait: &Wait, hold: &Hold| {
+            wait.is_shut_out_by(hold) && !matches!(wait.want, Want::Relock(_))
+        };
         let cycle = world.reach(wait.thread, binds).contains(&wait.thread);
         require!(!cycle, "{wait:?} is in a deadlock that nobody reported");
     }
@@ -364,6 +377,16 @@ fn audit(world: &World, ledger: &Ledger, rest: &Rest) -> Verdict {
         };
         require!(*status == expected, "lock {lock} says {status:?}");
     }
+    let expected = Signals {
+        permits: world.permits,
+        has_takers: world.waits_on(Queue::Semaphore).next().is_some(),
+        has_listeners: world.waits_on(Queue::Condvar).next().is_some(),
+    };
+    require!(
+        rest.signals == expected,
+        "the monitor says {:?}",
+        rest.signals
+    );
     audit_priorities(world, rest)
 }
 
@@ -371,7 +394,7 @@ fn audit_priorities(world: &World, rest: &Rest) -> Verdict {
     let mut due = world.bases.clone();
     let mut may_be_stale = Vec::new();
     for wait in &world.waits {
-        let reached = world.reach(wait.thread, |wait| world.lends(wait));
+        let reached = world.reach(wait.thread, |wait, _| world.lends(wait));
         for thread in &reached {
             due[thread.0] = due[thread.0].max(world.bases[wait.thread.0]);
         }
@@ -391,10 +414,13 @@ fn audit_priorities(world: &World, rest: &Rest) -> Verdict {
             reading.effective == expected && reading.applied == expected,
             "{thread:?} should run at {expected:?}: {reading:?}"
         );
-        let is_recorded = (world.holds.iter())
-            .any(|hold| hold.thread == thread && world.specs[hold.lock.0].records(hold.mode));
+        let is_named = (world.holds.iter())
+            .any(|hold| hold.thread == thread && world.specs[hold.lock.0].names(hold.mode));
+        // A queued reader has set a slot aside. Only the thread itself may ask, so that never shows.
+        let awaits_read =
+            (world.waits.iter()).any(|wait| wait.thread == thread && !wait.is_exclusive());
         require!(
-            reading.holds_locks == is_recorded,
+            reading.holds_locks == is_named || (reading.holds_locks && awaits_read),
             "{thread:?} miscounts its locks: {reading:?}"
         );
     }

@@ -2,7 +2,6 @@
 
 use crate::habit::{Wait, pick};
 use crate::plan::{Mode::*, *};
-use crate::player::FENCING_STREAK;
 use fastrand::Rng;
 
 /// How long a timed call waits.
@@ -35,10 +34,10 @@ pub(crate) fn program(rng: &mut Rng, lock: LockId, end: Tick) -> Program {
             None if now >= end => return None,
             None if warms_up && !is_warm => {
                 is_warm = true;
-                Op::WarmUp(lock, FENCING_STREAK)
+                Op::WarmUp(lock, LEAF_STREAK)
             }
             None => {
-                (is_warm, has_converted) = (false, false);
+                has_converted = false;
                 Op::Lock(lock, mode, limit)
             }
             Some(_) if converts && !has_converted => {

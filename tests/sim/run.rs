@@ -7,12 +7,12 @@ use crate::kernel::{Kernel, State};
 use crate::ledger::{Call, Ledger, Verdict, require};
 use crate::locks::{self, Lock};
 use crate::model::World;
-use crate::plan::{Plan, ThreadId, Tick};
-use crate::port::{self, kernel, record};
+use crate::plan::{MONITOR, Plan, ThreadId, Tick};
+use crate::port::{self, SimMetalock, kernel, record};
 use crate::referee::{Reading, Referee, Rest};
 use crate::trace::{Layout, Site};
 use crate::watch::{self, Watch};
-use goll::Access;
+use goll::{Access, port::Metalock};
 use std::{cell::RefCell, collections::BTreeSet, fmt::Write, mem};
 
 /// Far more steps than any plan needs, unless some thread spins for ever.
@@ -22,6 +22,14 @@ pub(crate) struct Report {
     pub(crate) calls: Vec<Call>,
     /// When each thread finished, unless it is blocked for good.
     pub(crate) finished: Vec<Option<Tick>>,
+    pub(crate) longest_holds: LongestHolds,
+}
+
+/// The most accesses and hooks in one hold of a metalock.
+#[derive(Debug, PartialEq, Eq)]
+pub(crate) struct LongestHolds {
+    pub(crate) chain: Option<u64>,
+    pub(crate) other: Option<u64>,
 }
 
 /// Runs `plan`, and adds what it exercised to `coverage`.
@@ -72,15 +80,21 @@ pub(crate) fn run(plan: Plan, replay: String, coverage: &mut Coverage) -> Report
     }
     *coverage = referee.coverage;
     coverage.add(Feat::Barrier, kernel(|kernel| kernel.barriers));
-    calls
-        .iter()
-        .for_each(|call| coverage.note_call(call, &plan.locks));
+    coverage.note_calls(&calls, &plan.locks);
     let finish = |state| match state {
         State::Finished(tick) => Some(tick),
         _ => None,
     };
     let finished = kernel(|kernel| kernel.tasks.iter().map(|task| finish(task.state)).collect());
-    Report { calls, finished }
+    let longest_holds = kernel(|kernel| LongestHolds {
+        chain: kernel.longest_holds.remove(&SimMetalock::chain().id()),
+        other: kernel.longest_holds.values().copied().max(),
+    });
+    Report {
+        calls,
+        finished,
+        longest_holds,
+    }
 }
 
 fn drive<'a>(
@@ -143,6 +157,7 @@ fn is_at_rest(kernel: &Kernel, ledger: &Ledger) -> bool {
 }
 
 fn observe(locks: &[Box<dyn Lock>]) -> Rest {
+    let signals = locks[MONITOR.0].signals();
     let locks = locks.iter().map(|lock| lock.status()).collect();
     kernel(|kernel| {
         let threads = kernel.tasks.iter_mut().enumerate().map(|(thread, task)| {
@@ -159,6 +174,7 @@ fn observe(locks: &[Box<dyn Lock>]) -> Rest {
             now: kernel.now,
             threads: threads.collect(),
             locks,
+            signals,
         }
     })
 }

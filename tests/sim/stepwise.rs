@@ -4,7 +4,7 @@ use crate::fiber::Fiber;
 use goll::csnzi::{Csnzi, Departure};
 use goll::lock_api::RwLockUpgradableReadGuard;
 use goll::{Access, platform::Spin, policy::Policy, rwlock::RwLock};
-use std::{iter, time::Duration};
+use std::{cell::RefCell, iter, time::Duration};
 
 /// More than any call here takes unless it waits.
 const MOST_STEPS: usize = 100;
@@ -29,17 +29,32 @@ fn a_new_reader_at_every_step_does_not_stop_an_upgrade_from_closing_the_lock() {
     const STRICT: u32 = Policy::DEFAULT.patience(Duration::ZERO).bits();
     for has_rival in [false, true] {
         let lock = RwLock::<(), Spin, STRICT, 0>::new(());
-        let (held, mut readers) = (lock.upgradable_read(), vec![lock.read()]);
+        let (held, readers) = (lock.upgradable_read(), RefCell::new(vec![lock.read()]));
         // A waiter for the upgradable read leaves the lock open to readers.
         let mut rival = has_rival.then(|| fiber(|| drop(lock.upgradable_read())));
         assert!(rival.iter_mut().all(|rival| run_to(rival, Access::Spin)));
         let mut upgrader = fiber(|| drop(RwLockUpgradableReadGuard::upgrade(held)));
-        while let Some(reader) = upgrader.resume().and_then(|_| lock.try_read()) {
-            readers.push(reader);
-            assert!(readers.len() < MOST_STEPS, "the lock never closes");
-        }
+        // A reader may have to wait for the metalock, so it is a fiber too.
+        let mut reader = fiber(|| {
+            while let Some(guard) = lock.try_read() {
+                readers.borrow_mut().push(guard);
+            }
+        });
+        let closes = (0..MOST_STEPS).any(|_| {
+            upgrader.resume();
+            let entered = readers.borrow().len();
+            while readers.borrow().len() == entered {
+                match reader.resume() {
+                    Some((Access::Spin, _)) => break,
+                    Some(_) => {}
+                    None => return true,
+                }
+            }
+            false
+        });
+        assert!(closes, "the lock never closes");
         assert!(run_to(&mut upgrader, Access::Spin));
-        drop(readers);
+        readers.borrow_mut().clear();
         iter::once(upgrader).chain(rival).for_each(finish);
     }
 }

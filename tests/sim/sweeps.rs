@@ -1,64 +1,17 @@
 //! Fixed scenes, interrupted at every step in turn. The referee judges these runs too.
 //!
-//! A scene's threads take their places one at a time, and the thread under test starts at
-//! [`START`]. A step takes a tick, so a cue at each tick after that reaches each of its steps.
+//! The thread under test starts at [`START`]. A step takes a tick, so a cue at each tick after that
+//! reaches each of its steps.
 
-use crate::coverage::Coverage;
 use crate::locks::CATALOG;
 use crate::plan::{Act::*, Limit::*, Mode::*, *};
-use crate::player::{FENCING_STREAK, PLAIN_STREAK};
-use crate::run::{Report, run};
-use goll::policy::{Inherit, Order};
+use crate::run::Report;
+use crate::scene::*;
+use goll::policy::Order;
 use goll::port::Priority;
-
-/// Long enough for any one thread to take its place.
-const BEAT: Tick = 1000;
-const START: Tick = 100 * BEAT;
-const LONG_AFTER: Tick = 2 * START;
-
-const ORDINARY: Priority = Priority::ORDINARY;
-const LOW: Priority = Priority::new(1);
-const MEDIUM: Priority = Priority::new(2);
-const HIGH: Priority = Priority::new(3);
-
-const A: LockId = LockId(1);
-const B: LockId = LockId(2);
-const C: LockId = LockId(3);
-
-const MUTEX: Spec = Spec {
-    kind: Kind::Mutex,
-    order: Order::Solaris,
-    inherit: Inherit::Owner,
-    build: Build::Compact,
-};
 
 /// The thread under test is the first of a cast.
 const SUBJECT: ThreadId = ThreadId(0);
-
-type Cast = Vec<(Priority, Vec<Act>)>;
-
-fn lock(lock: LockId, mode: Mode) -> Act {
-    Call(Op::Lock(lock, mode, Block))
-}
-
-fn unlock(lock: LockId, mode: Mode) -> Act {
-    Call(Op::Unlock(lock, mode))
-}
-
-/// Locks and unlocks at `tick`.
-fn visit(tick: Tick, id: LockId, mode: Mode) -> Vec<Act> {
-    vec![SleepUntil(tick), lock(id, mode), unlock(id, mode)]
-}
-
-/// Holds from the first until `tick`.
-fn hold(tick: Tick, id: LockId, mode: Mode) -> Vec<Act> {
-    vec![lock(id, mode), SleepUntil(tick), unlock(id, mode)]
-}
-
-/// Holds `outer` from the first, and does `inner` at `tick`.
-fn nest(outer: LockId, tick: Tick, inner: Op) -> Vec<Act> {
-    vec![lock(outer, Write), SleepUntil(tick), Call(inner)]
-}
 
 /// Each lock of the catalog that inherits, with each mode in which it can be held.
 fn inheriting_holds() -> impl Iterator<Item = (Spec, Mode)> {
@@ -66,14 +19,6 @@ fn inheriting_holds() -> impl Iterator<Item = (Spec, Mode)> {
     (specs.filter(|spec| spec.lends()))
         .flat_map(|spec| [Read, Upgradable, Write].map(|mode| (spec, mode)))
         .filter(|&(spec, mode)| spec.kind == Kind::RwLock || mode == Write)
-}
-
-/// Follows `acts`, and then releases whatever is still held.
-fn script(acts: Vec<Act>) -> Program {
-    let mut acts = acts.into_iter();
-    Box::new(move |View { holds, .. }| {
-        (acts.next()).or(holds.last().map(|&(id, mode)| unlock(id, mode)))
-    })
 }
 
 /// Plays `scene` with its cue at each tick from [`START`] until the subject has finished before it,
@@ -88,25 +33,11 @@ fn sweep(
         for cue in START.. {
             let (cast, stall) = scene(cue);
             let machine = Machine {
-                cpus,
-                metalock,
                 seed: cue,
-                lockstep: false,
-                spurious_wakes: false,
                 stall,
-                jitter: Vec::new(),
+                ..steady(cpus, metalock)
             };
-            let replay = format!("in the scene with {spec:?} on {machine:?}, cue {cue}: {cast:?}");
-            let threads = cast
-                .into_iter()
-                .map(|(base, acts)| (base, script(acts)))
-                .collect();
-            let plan = Plan {
-                machine,
-                locks: vec![MUTEX, spec, spec, spec],
-                threads,
-            };
-            let report = run(plan, replay, &mut Coverage::default());
+            let report = perform(spec, machine, cast);
             let finished: Option<Vec<Tick>> = report.finished.iter().copied().collect();
             let finished = finished.expect("a thread is blocked for good");
             check(&finished, &report);
@@ -144,7 +75,7 @@ fn sweep_with_medium(spec: Spec, cast: impl Fn(Tick) -> Cast) {
 
 #[test]
 fn preempting_a_low_thread_at_any_step_delays_a_high_one_by_its_hold_alone() {
-    for (spec, mode) in inheriting_holds().filter(|&(spec, mode)| spec.records(mode)) {
+    for (spec, mode) in inheriting_holds().filter(|&(spec, mode)| spec.names(mode)) {
         let wants = if spec.kind == Kind::RwLock && mode == Write {
             &[Read, Write][..]
         } else {
@@ -177,7 +108,7 @@ fn preempting_a_low_thread_at_any_step_delays_a_high_one_by_its_hold_alone() {
 
 #[test]
 fn preempting_an_upgrade_or_downgrade_at_any_step_lets_no_medium_thread_in() {
-    for (spec, _) in inheriting_holds().filter(|&(spec, mode)| spec.is_seated() && mode == Write) {
+    for (spec, _) in inheriting_holds().filter(|&(spec, mode)| spec.names(mode) && mode == Read) {
         let low = vec![
             SleepUntil(START),
             lock(A, Upgradable),
@@ -235,7 +166,7 @@ fn a_high_thread_never_spins_on_a_preempted_holder_that_it_cannot_boost() {
 
 #[test]
 fn a_releaser_keeps_its_boost_until_its_successors_are_runnable() {
-    for (spec, mode) in inheriting_holds().filter(|&(spec, mode)| spec.records(mode)) {
+    for (spec, mode) in inheriting_holds().filter(|&(spec, mode)| spec.names(mode)) {
         let releaser = (LOW, hold(START, A, mode));
         sweep_with_medium(spec, |_| {
             vec![releaser.clone(), (HIGH, visit(BEAT, A, Write))]
@@ -452,7 +383,7 @@ fn a_nested_try_read_succeeds_at_every_step_of_a_failing_write_under_readers_fir
     let specs = CATALOG.iter().map(|entry| entry.0);
     let nested = Op::Lock(A, Read, Try);
     for spec in specs.filter(|spec| spec.order == Order::ReadersFirst) {
-        for (streak, wait) in [(FENCING_STREAK, 0), (PLAIN_STREAK, 0), (PLAIN_STREAK, 100)] {
+        for (streak, wait) in [(LEAF_STREAK, 0), (PLAIN_STREAK, 0), (PLAIN_STREAK, 100)] {
             let scene = |cue| {
                 let write = Op::Lock(A, Write, Until(START + wait));
                 let reader = vec![

@@ -50,7 +50,7 @@ pub(crate) enum Site {
     Rest(LockId),
 }
 
-/// The ways of reading, from the cheapest. A read is of the dearest way that it used.
+/// The ways into and out of a lock, from the cheapest. A call is of the dearest that it used.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Way {
     /// Only loads and stores.

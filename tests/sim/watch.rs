@@ -7,7 +7,7 @@ use crate::kernel::{Kernel, State};
 use crate::ledger::{Call, Ledger, Verdict, require};
 use crate::locks::Lock;
 use crate::model::{Hold, Queue};
-use crate::plan::{LockId, MONITOR, Mode, Op, Outcome, SEATS, ThreadId};
+use crate::plan::{LockId, MONITOR, MOST_READERS, Mode, Op, Outcome, ThreadId};
 use crate::port::record;
 use crate::referee::Referee;
 use crate::trace::Way;
@@ -71,7 +71,7 @@ impl Sleeper {
         })
     }
 
-    /// Whether it may be waiting for some hold to end, if only behind a waiter or for a seat.
+    /// Whether it may be waiting for some hold to end, if only behind a waiter or for room.
     fn may_await_a_holder(self, ledger: &Ledger) -> bool {
         let holders = ledger.seen.holds_on(Queue::Lock(self.lock)).count();
         let is_rival = |call: &Call| {
@@ -81,7 +81,7 @@ impl Sleeper {
         };
         self.obstacles(ledger).next().is_some()
             || (holders > usize::from(self.upgrades) && unfinished(ledger).any(is_rival))
-            || (ledger.seen.specs[self.lock.0].is_seated() && holders >= SEATS)
+            || (ledger.seen.specs[self.lock.0].limits_readers() && holders >= MOST_READERS)
     }
 }
 

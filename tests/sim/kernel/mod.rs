@@ -9,10 +9,10 @@ use crate::plan::{Machine, MetalockKind, ThreadId, Tick};
 use fastrand::Rng;
 use goll::port::Priority;
 use jitter::Changes;
-use std::cmp::Reverse;
+use std::{cmp::Reverse, collections::BTreeMap};
 
 /// A metalock's address.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct MetalockId(pub(crate) usize);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -38,6 +38,8 @@ pub(crate) struct Task {
     /// Its place among runnable threads of equal urgency.
     turn: u64,
     masks: usize,
+    /// How many steps it has made.
+    steps: u64,
     woken_early: bool,
     stalled_until: Tick,
     /// The changes that end its stall early.
@@ -52,10 +54,13 @@ pub(crate) struct Kernel {
     /// The first breach of the port's contract.
     pub(crate) fault: Option<&'static str>,
     pub(crate) barriers: u64,
+    /// The most steps that a thread has made in one hold of each metalock.
+    pub(crate) longest_holds: BTreeMap<MetalockId, u64>,
     machine: Machine,
     rng: Rng,
     turns: u64,
-    metalocks: Vec<(MetalockId, ThreadId)>,
+    /// Each that is held, its holder, and how many steps that had made when it took it.
+    metalocks: Vec<(MetalockId, ThreadId, u64)>,
     /// The threads that have a CPU.
     running: Vec<ThreadId>,
     /// Until when `running` stays right. Whatever affects it resets this.
@@ -73,6 +78,7 @@ impl Kernel {
             urgency: priority,
             turn: 0,
             masks: 0,
+            steps: 0,
             woken_early: false,
             stalled_until: 0,
             awaited: None,
@@ -83,6 +89,7 @@ impl Kernel {
             current: None,
             fault: None,
             barriers: 0,
+            longest_holds: BTreeMap::new(),
             rng: Rng::with_seed(machine.seed),
             machine,
             turns: 0,
@@ -117,18 +124,24 @@ impl Kernel {
         task.span = (task.span.0.min(priority), task.span.1.max(priority));
     }
 
+    pub(crate) fn barrier_works(&self) -> bool {
+        self.machine.barrier_works
+    }
+
     /// Memory is sequentially consistent, so a barrier has only its contract to keep.
     pub(crate) fn barrier(&mut self) {
         let me = self.me();
-        if self.metalocks.iter().any(|&(_, holder)| holder == me) {
+        if self.metalocks.iter().any(|&(_, holder, _)| holder == me) {
             self.fault = Some("a thread called the barrier under a metalock");
+        } else if !self.barrier_works() {
+            self.fault = Some("a thread called a barrier that does not work");
         }
         self.barriers += 1;
     }
 
     pub(crate) fn park(&mut self, deadline: Option<Tick>) {
         let me = self.me();
-        if self.metalocks.iter().any(|&(_, holder)| holder == me) {
+        if self.metalocks.iter().any(|&(_, holder, _)| holder == me) {
             self.fault = Some("a thread parked under a metalock");
         }
         let spurious = self.machine.spurious_wakes && self.rng.u8(..8) == 0;
@@ -155,14 +168,14 @@ impl Kernel {
 
     fn holder(&self, metalock: MetalockId) -> Option<ThreadId> {
         let mut held = self.metalocks.iter();
-        held.find_map(|&(id, holder)| (id == metalock).then_some(holder))
+        held.find_map(|&(id, holder, _)| (id == metalock).then_some(holder))
     }
 
     /// Takes `metalock`, or fails. Where metalocks inherit, failing puts the caller to sleep.
     pub(crate) fn try_metalock(&mut self, metalock: MetalockId) -> bool {
         let me = self.me();
         let Some(holder) = self.holder(metalock) else {
-            self.metalocks.push((metalock, me));
+            self.metalocks.push((metalock, me, self.tasks[me.0].steps));
             return true;
         };
         if holder == me {
@@ -175,8 +188,12 @@ impl Kernel {
 
     pub(crate) fn release_metalock(&mut self, metalock: MetalockId) {
         let me = self.me();
-        match self.metalocks.iter().rposition(|held| held.1 == me) {
-            Some(last) if self.metalocks.remove(last).0 == metalock => {}
+        let last = self.metalocks.iter().rposition(|held| held.1 == me);
+        match last.map(|last| self.metalocks.remove(last)) {
+            Some((id, _, since)) if id == metalock => {
+                let longest = self.longest_holds.entry(id).or_default();
+                *longest = (self.tasks[me.0].steps - since).max(*longest);
+            }
             _ => self.fault = Some("metalocks were released out of order"),
         }
         for thread in 0..self.tasks.len() {
@@ -195,8 +212,11 @@ impl Kernel {
                 self.assign_cpus();
             }
             self.current = self.pick();
-            if self.current.is_some() || self.settled_until == Tick::MAX {
+            if let Some(thread) = self.current {
+                self.tasks[thread.0].steps += 1;
                 return self.current;
+            } else if self.settled_until == Tick::MAX {
+                return None;
             }
             self.now = self.settled_until;
         }

@@ -1,7 +1,7 @@
 //! Every lock that a plan may use.
 
 use super::{Lock, monitor, reentrant, rwlock};
-use crate::plan::{Build, Kind, SEATS, Spec};
+use crate::plan::{Build, Kind, MOST_READERS, Spec};
 use goll::policy::{Inherit, Order, Policy};
 use std::time::Duration;
 
@@ -24,7 +24,7 @@ const fn policy(spec: Spec, patience: u64) -> u32 {
 const fn leaves(build: Build) -> usize {
     match build {
         Build::Compact => 0,
-        Build::Small | Build::NoBarrier => SEATS,
+        Build::Small | Build::NoBarrier => MOST_READERS,
         Build::Default => DEFAULT_LEAVES,
     }
 }
@@ -54,10 +54,10 @@ pub(crate) const CATALOG: &[(Spec, Constructor)] = catalog! {
     Compact Mutex: Fifo Owner 0;
     Compact Reentrant: Solaris Owner 30;
     Default RwLock: Solaris Owner 1000;
-    Compact RwLock: Solaris Owner 0;
+    Compact RwLock: Solaris Owner 0 Exclusive 30;
     NoBarrier RwLock: Solaris Owner 0;
     Small RwLock: Solaris None 0 Owner 30 All 0;
-    Small RwLock: Priority None 30 Owner 0 All 30;
+    Small RwLock: Priority None 30 Owner 0 All 30 Exclusive 0;
     Small RwLock: Fifo None 0 Owner 0 All 0;
     Small RwLock: ReadersFirst None 0 Owner 30 All 0;
     Small RwLock: WritersFirst None 30 Owner 0 All 30;

@@ -6,8 +6,8 @@ macro_rules! within {
         match ($limit, $spelling) {
             (Limit::Block, _) => Some($lock.$block()),
             (Limit::Try, _) => $lock.$try(),
-            (Limit::Until(tick), Spelling::Usual) => $lock.$until(Moment(tick)),
             (Limit::Until(tick), Spelling::Other) => $lock.$for(Moment(tick).as_timeout()),
+            (Limit::Until(tick), _) => $lock.$until(Moment(tick)),
         }
     };
 }
@@ -26,6 +26,14 @@ use crate::plan::{Limit, MONITOR, Mode, Op, Outcome, Spelling, Streak};
 pub(crate) struct Status {
     pub(crate) locked: bool,
     pub(crate) has_waiters: bool,
+}
+
+/// What the semaphore and the condition variable say of themselves.
+#[derive(Debug, PartialEq, Eq)]
+pub(crate) struct Signals {
+    pub(crate) permits: usize,
+    pub(crate) has_takers: bool,
+    pub(crate) has_listeners: bool,
 }
 
 pub(crate) type Held<'a> = Box<dyn Guard<'a> + 'a>;
@@ -59,11 +67,20 @@ pub(crate) trait Lock {
     fn signal(&self, op: Op, _: Spelling) -> Outcome {
         unreachable!("{op:?} needs {MONITOR:?} to be a mutex")
     }
+
+    fn signals(&self) -> Signals {
+        unreachable!("{MONITOR:?} must be a mutex")
+    }
 }
 
 pub(crate) trait Guard<'a> {
     /// Upgrades, downgrades, bumps, reenters or waits, and gives back the guard that is left.
     fn convert(self: Box<Self>, op: Op, spelling: Spelling) -> (Held<'a>, Outcome);
 
-    fn unlock_fair(self: Box<Self>);
+    /// Runs `body` under the write of an upgradable read. Returns whether it did.
+    fn with_upgraded(&mut self, limit: Limit, _body: &dyn Fn()) -> bool {
+        unreachable!("an upgrade within {limit:?} needs an upgradable read")
+    }
+
+    fn unlock(self: Box<Self>, spelling: Spelling);
 }

@@ -1,6 +1,6 @@
 //! A mutex, with a condition variable and a semaphore of the same policy.
 
-use super::{Guard, Held, Lock};
+use super::{Guard, Held, Lock, Signals};
 use crate::plan::{Limit, Mode, Op, Outcome, Spelling};
 use crate::port::{Moment, Sim};
 use goll::mutex::{Mutex, MutexGuard};
@@ -53,7 +53,7 @@ impl<const POLICY: u32> Lock for Monitor<POLICY> {
             (Op::NotifyOne, _) => return Outcome::Notified(condvar.notify_one().into()),
             (Op::NotifyAll, _) => return Outcome::Notified(condvar.notify_all()),
             (Op::TakePermit(Limit::Try), _) => return Outcome::of(semaphore.try_acquire()),
-            (Op::TakePermit(Limit::Until(tick)), Spelling::Usual) => {
+            (Op::TakePermit(Limit::Until(tick)), Spelling::Usual | Spelling::Closure) => {
                 return Outcome::of(semaphore.try_acquire_until(Moment(tick)));
             }
             (Op::TakePermit(Limit::Until(tick)), Spelling::Other) => {
@@ -66,14 +66,23 @@ impl<const POLICY: u32> Lock for Monitor<POLICY> {
         }
         Outcome::Done
     }
+
+    fn signals(&self) -> Signals {
+        Signals {
+            permits: self.semaphore.available_permits(),
+            has_takers: self.semaphore.has_waiters(),
+            has_listeners: self.condvar.raw().has_waiters(),
+        }
+    }
 }
 
 impl<'a, const POLICY: u32> Guard<'a> for MonitorGuard<'a, POLICY> {
     fn convert(mut self: Box<Self>, op: Op, spelling: Spelling) -> (Held<'a>, Outcome) {
         let Self(guard, condvar) = &mut *self;
-        let mut timed_out = false;
+        let (mut timed_out, mut is_first) = (false, true);
+        let once = |(): &mut ()| std::mem::take(&mut is_first);
         match (op, spelling) {
-            (Op::Wait(Limit::Until(tick)), Spelling::Usual) => {
+            (Op::Wait(Limit::Until(tick)), Spelling::Usual | Spelling::Closure) => {
                 timed_out = condvar.wait_until(guard, Moment(tick)).timed_out();
             }
             (Op::Wait(Limit::Until(tick)), Spelling::Other) => {
@@ -81,14 +90,20 @@ impl<'a, const POLICY: u32> Guard<'a> for MonitorGuard<'a, POLICY> {
                     .wait_for(guard, Moment(tick).as_timeout())
                     .timed_out();
             }
+            (Op::Wait(Limit::Block), Spelling::Closure) => condvar.wait_while(guard, once),
             (Op::Wait(Limit::Block), _) => condvar.wait(guard),
+            (Op::Bump(..), Spelling::Closure) => MutexGuard::unlocked(guard, || {}),
             (Op::Bump(..), _) => MutexGuard::bump(guard),
             _ => unreachable!("{op:?} does not apply to a mutex"),
         }
         (self, Outcome::of(!timed_out))
     }
 
-    fn unlock_fair(self: Box<Self>) {
-        MutexGuard::unlock_fair(self.0);
+    fn unlock(self: Box<Self>, spelling: Spelling) {
+        match spelling {
+            Spelling::Usual => drop(self),
+            Spelling::Other => MutexGuard::unlock_fair(self.0),
+            Spelling::Closure => drop(MutexGuard::map(self.0, |data| data)),
+        }
     }
 }

@@ -43,6 +43,10 @@ impl<'a, const POLICY: u32> Guard<'a> for ReentrantMutexGuard<'a, (), Sim, POLIC
                     None => (self, Outcome::Failed),
                 }
             }
+            Op::Bump(..) if spelling == Spelling::Closure => {
+                Self::unlocked(&mut self, || {});
+                (self, Outcome::Done)
+            }
             Op::Bump(..) => {
                 Self::bump(&mut self);
                 (self, Outcome::Done)
@@ -51,7 +55,11 @@ impl<'a, const POLICY: u32> Guard<'a> for ReentrantMutexGuard<'a, (), Sim, POLIC
         }
     }
 
-    fn unlock_fair(self: Box<Self>) {
-        Self::unlock_fair(*self);
+    fn unlock(self: Box<Self>, spelling: Spelling) {
+        match spelling {
+            Spelling::Usual => drop(self),
+            Spelling::Other => Self::unlock_fair(*self),
+            Spelling::Closure => drop(Self::map(*self, |data| data)),
+        }
     }
 }

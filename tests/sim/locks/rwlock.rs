@@ -9,13 +9,8 @@ use goll::lock_api::{
 };
 use goll::rwlock::{self, RwLock};
 
-/// Enough reads in a row that the next two to overlap leave the lock's word.
-const FIRST_STREAK: Streak = Streak(20);
-
 pub(super) fn new<const POLICY: u32, const LEAVES: usize>() -> Box<dyn Lock> {
-    let lock = Box::new(RwLock::<(), Sim, POLICY, LEAVES>::new(()));
-    lock.warm_up(FIRST_STREAK);
-    lock
+    Box::new(RwLock::<(), Sim, POLICY, LEAVES>::new(()))
 }
 
 enum RwGuard<'a, const POLICY: u32, const LEAVES: usize> {
@@ -81,6 +76,14 @@ impl<const POLICY: u32, const LEAVES: usize> Lock for RwLock<(), Sim, POLICY, LE
 impl<'a, const POLICY: u32, const LEAVES: usize> Guard<'a> for RwGuard<'a, POLICY, LEAVES> {
     fn convert(self: Box<Self>, op: Op, spelling: Spelling) -> (Held<'a>, Outcome) {
         let result = match (*self, op) {
+            (mut any, Op::Bump(..)) if spelling == Spelling::Closure => {
+                match &mut any {
+                    Self::Read(guard) => Read::unlocked(guard, || {}),
+                    Self::Upgradable(guard) => Upgradable::unlocked(guard, || {}),
+                    Self::Write(guard) => Write::unlocked(guard, || {}),
+                }
+                Ok(any)
+            }
             (mut any, Op::Bump(..)) => {
                 match &mut any {
                     Self::Read(guard) => Read::bump(guard),
@@ -95,7 +98,7 @@ impl<'a, const POLICY: u32, const LEAVES: usize> Guard<'a> for RwGuard<'a, POLIC
             (Self::Upgradable(guard), Op::Upgrade(_, limit)) => match (limit, spelling) {
                 (Limit::Block, _) => Ok(Upgradable::upgrade(guard)),
                 (Limit::Try, _) => Upgradable::try_upgrade(guard),
-                (Limit::Until(tick), Spelling::Usual) => {
+                (Limit::Until(tick), Spelling::Usual | Spelling::Closure) => {
                     Upgradable::try_upgrade_until(guard, Moment(tick))
                 }
                 (Limit::Until(tick), Spelling::Other) => {
@@ -119,11 +122,30 @@ impl<'a, const POLICY: u32, const LEAVES: usize> Guard<'a> for RwGuard<'a, POLIC
         (Box::new(result.unwrap_or_else(|kept| kept)), outcome)
     }
 
-    fn unlock_fair(self: Box<Self>) {
-        match *self {
-            Self::Read(guard) => Read::unlock_fair(guard),
-            Self::Upgradable(guard) => Upgradable::unlock_fair(guard),
-            Self::Write(guard) => Write::unlock_fair(guard),
+    fn with_upgraded(&mut self, limit: Limit, body: &dyn Fn()) -> bool {
+        let Self::Upgradable(guard) = self else {
+            unreachable!("only an upgradable read has `with_upgraded`")
+        };
+        let body = |(): &mut ()| body();
+        match limit {
+            Limit::Block => guard.with_upgraded(|data| Some(data).map(body)),
+            Limit::Try => guard.try_with_upgraded(body),
+            Limit::Until(tick) if tick % 2 == 0 => {
+                guard.try_with_upgraded_until(Moment(tick), body)
+            }
+            Limit::Until(tick) => guard.try_with_upgraded_for(Moment(tick).as_timeout(), body),
+        }
+        .is_some()
+    }
+
+    fn unlock(self: Box<Self>, spelling: Spelling) {
+        match (*self, spelling) {
+            (Self::Read(guard), Spelling::Other) => Read::unlock_fair(guard),
+            (Self::Upgradable(guard), Spelling::Other) => Upgradable::unlock_fair(guard),
+            (Self::Write(guard), Spelling::Other) => Write::unlock_fair(guard),
+            (Self::Read(guard), Spelling::Closure) => drop(Read::map(guard, |data| data)),
+            (Self::Write(guard), Spelling::Closure) => drop(Write::map(guard, |data| data)),
+            (guard, _) => drop(guard),
         }
     }
 }
