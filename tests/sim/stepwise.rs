@@ -1,13 +1,51 @@
 //! Schedules too long for a sweep, driven one access at a time.
 
-use crate::fiber::Fiber;
+use crate::fiber::{Fiber, stop_before};
 use goll::csnzi::{Csnzi, Departure};
 use goll::lock_api::RwLockUpgradableReadGuard;
+use goll::port::{Metalock, Platform};
 use goll::{Access, platform::Spin, policy::Policy, rwlock::RwLock};
+use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 use std::{cell::RefCell, iter, time::Duration};
 
 /// More than any call here takes unless it waits.
 const MOST_STEPS: usize = 100;
+
+/// [`Spin`], with a metalock for which a fiber can wait.
+struct Stepped;
+
+// SAFETY: it has no thread records and no hooks.
+unsafe impl Platform for Stepped {
+    type Instant = <Spin as Platform>::Instant;
+    type Parker = <Spin as Platform>::Parker;
+    type Metalock = Flag;
+
+    const SPINS: u32 = <Spin as Platform>::SPINS;
+}
+
+struct Flag(AtomicBool);
+
+// SAFETY: the swap lets one holder in at a time.
+unsafe impl Metalock for Flag {
+    const INIT: Self = Self(AtomicBool::new(false));
+
+    type Guard = ();
+
+    unsafe fn lock(&self) {
+        while self.0.swap(true, SeqCst) {
+            stop_before(Access::Spin, 0);
+        }
+    }
+
+    unsafe fn unlock(&self, (): ()) {
+        self.0.store(false, SeqCst);
+    }
+
+    fn chain() -> &'static Self {
+        static CHAIN: Flag = Flag::INIT;
+        &CHAIN
+    }
+}
 
 fn fiber<'a>(body: impl FnOnce() + 'a) -> Fiber<'a> {
     // SAFETY: each runs to its end, or the test fails.
@@ -28,7 +66,7 @@ fn finish(mut fiber: Fiber<'_>) {
 fn a_new_reader_at_every_step_does_not_stop_an_upgrade_from_closing_the_lock() {
     const STRICT: u32 = Policy::DEFAULT.patience(Duration::ZERO).bits();
     for has_rival in [false, true] {
-        let lock = RwLock::<(), Spin, STRICT, 0>::new(());
+        let lock = RwLock::<(), Stepped, STRICT, 0>::new(());
         let (held, readers) = (lock.upgradable_read(), RefCell::new(vec![lock.read()]));
         // A waiter for the upgradable read leaves the lock open to readers.
         let mut rival = has_rival.then(|| fiber(|| drop(lock.upgradable_read())));

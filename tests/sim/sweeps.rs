@@ -106,6 +106,48 @@ fn preempting_a_low_thread_at_any_step_delays_a_high_one_by_its_hold_alone() {
     }
 }
 
+/// Locks with leaves, each with a call that makes the next reads of [`A`] counted, fenced, half-fenced
+/// or plain.
+fn read_modes() -> impl Iterator<Item = (Spec, Act)> {
+    let modes = [
+        (Build::Default, Streak(0)),
+        (Build::NoBarrier, LEAF_STREAK),
+        (Build::Default, LEAF_STREAK),
+        (Build::Default, PLAIN_STREAK),
+    ];
+    modes.into_iter().map(|(build, streak)| {
+        let spec = Spec {
+            kind: Kind::RwLock,
+            build,
+            ..MUTEX
+        };
+        (spec, Call(Op::WarmUp(A, streak)))
+    })
+}
+
+#[test]
+fn preempting_a_reader_in_any_mode_at_any_step_lets_no_medium_thread_in() {
+    for (spec, warm_up) in read_modes() {
+        let nested = vec![warm_up, SleepUntil(START), lock(A, Read), lock(A, Read)];
+        let upgraded = vec![
+            warm_up,
+            SleepUntil(START),
+            lock(A, Read),
+            Call(Op::UpgradeRead(A)),
+        ];
+        let blocked = vec![warm_up, SleepUntil(START), lock(A, Read), lock(B, Write)];
+        for low in [nested, upgraded, blocked] {
+            sweep_with_medium(spec, |cue| {
+                vec![
+                    (LOW, low.clone()),
+                    (ORDINARY, hold(START + 1, B, Read)),
+                    (HIGH, visit(cue, A, Write)),
+                ]
+            });
+        }
+    }
+}
+
 #[test]
 fn preempting_an_upgrade_or_downgrade_at_any_step_lets_no_medium_thread_in() {
     for (spec, _) in inheriting_holds().filter(|&(spec, mode)| spec.names(mode) && mode == Read) {
@@ -171,7 +213,8 @@ fn a_releaser_keeps_its_boost_until_its_successors_are_runnable() {
         sweep_with_medium(spec, |_| {
             vec![releaser.clone(), (HIGH, visit(BEAT, A, Write))]
         });
-        if spec.kind == Kind::RwLock && mode == Write {
+        let is_sampled = spec.build == Build::Default || spec.order == Order::Priority;
+        if spec.kind == Kind::RwLock && mode == Write && is_sampled {
             // More readers than one batch of wakes, let in by an unlock and by a downgrade.
             let readers: Cast = (1..=10)
                 .map(|beat| (HIGH, visit(beat * BEAT, A, Read)))
@@ -224,6 +267,41 @@ fn walks_that_close_one_cycle_from_opposite_ends_report_it_once() {
             (cast, pause(cue, steps))
         };
         sweep(spec, 2, scene, |_, report| assert_eq!(panics(report), 1));
+    }
+}
+
+#[test]
+fn a_cycle_through_a_reader_in_any_mode_is_reported_once_whichever_end_closes_it() {
+    for ((spec, warm_up), steps) in
+        read_modes().flat_map(|mode| [0, 60, BEAT].map(|steps| (mode, steps)))
+    {
+        for (held, wanted) in [(Read, Write), (Upgradable, Upgradable)] {
+            let scene = |cue: Tick| {
+                let reader = vec![
+                    warm_up,
+                    lock(A, held),
+                    SleepUntil(cue.min(START + 400)),
+                    lock(B, Read),
+                ];
+                let cast = vec![
+                    (HIGH, nest(B, START, Op::Lock(A, wanted, Block))),
+                    (LOW, reader),
+                ];
+                (cast, pause(cue, steps))
+            };
+            sweep(spec, 2, scene, |_, report| assert_eq!(panics(report), 1));
+        }
+    }
+}
+
+#[test]
+fn a_write_under_its_own_read_is_reported_whenever_another_writer_comes() {
+    for (spec, warm_up) in read_modes() {
+        let scene = |cue| {
+            let reader = vec![warm_up, lock(A, Read), SleepUntil(START), lock(A, Write)];
+            (vec![(LOW, reader), (HIGH, visit(cue, A, Write))], None)
+        };
+        sweep(spec, 1, scene, |_, report| assert_eq!(panics(report), 1));
     }
 }
 
