@@ -149,6 +149,19 @@ fn preempting_a_reader_in_any_mode_at_any_step_lets_no_medium_thread_in() {
 }
 
 #[test]
+fn preempting_a_handoff_to_a_blocked_owner_at_any_step_lets_no_medium_thread_in() {
+    for spec in chain_specs() {
+        sweep_with_medium(spec, |cue| {
+            vec![
+                (ORDINARY, hold(START, B, Write)),
+                (LOW, nest(A, BEAT, Op::Lock(B, Write, Block))),
+                (HIGH, visit(cue, A, Write)),
+            ]
+        });
+    }
+}
+
+#[test]
 fn preempting_an_upgrade_or_downgrade_at_any_step_lets_no_medium_thread_in() {
     for (spec, _) in inheriting_holds().filter(|&(spec, mode)| spec.names(mode) && mode == Read) {
         let low = vec![
@@ -273,7 +286,7 @@ fn walks_that_close_one_cycle_from_opposite_ends_report_it_once() {
 #[test]
 fn a_cycle_through_a_reader_in_any_mode_is_reported_once_whichever_end_closes_it() {
     for ((spec, warm_up), steps) in
-        read_modes().flat_map(|mode| [0, 60, BEAT].map(|steps| (mode, steps)))
+        read_modes().flat_map(|mode| [0, 200].map(|steps| (mode, steps)))
     {
         for (held, wanted) in [(Read, Write), (Upgradable, Upgradable)] {
             let scene = |cue: Tick| {
