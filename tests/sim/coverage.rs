@@ -131,7 +131,9 @@ impl Method {
             SET_BASE,
         ];
         ops.extend(signals.map(|op| (Kind::Mutex, op)));
-        let spell = |(kind, op)| SPELLINGS.map(|spelling| Self(kind, op, spelling));
+        let spell = |(kind, op): (Kind, Op)| {
+            (op.spellings().iter()).map(move |&spelling| Self(kind, op, spelling))
+        };
         ops.into_iter().flat_map(spell).collect()
     }
 

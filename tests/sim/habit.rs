@@ -106,7 +106,7 @@ impl Habit {
             modes: pick(rng, MODES),
             waits: pick(rng, WAITS),
             unlocks: pick(rng, &[15, 40]),
-            daring: pick(rng, &[0, 0, 10]),
+            daring: pick(rng, &[0, 0, 10, 40]),
             lurks: pick(rng, &[0, 50, 100]),
             meddles: pick(rng, &[0, 30, 70]),
         }

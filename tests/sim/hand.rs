@@ -60,7 +60,7 @@ impl<'a> Hand<'a> {
             begin(op, spelling);
             let go_on = |next| {
                 end(Outcome::Done);
-                begin(next, spelling);
+                begin(next, Spelling::Usual);
             };
             let outcome = match panic::catch_unwind(AssertUnwindSafe(|| {
                 self.call(op, spelling, locks, &go_on)

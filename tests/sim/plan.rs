@@ -120,8 +120,6 @@ pub(crate) enum Spelling {
     Closure,
 }
 
-pub(crate) const SPELLINGS: [Spelling; 3] = [Spelling::Usual, Spelling::Other, Spelling::Closure];
-
 /// One call to the crate.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Op {
@@ -159,6 +157,15 @@ impl Op {
             | Self::TakePermit(limit) => Some(limit),
             Self::Bump(..) => Some(Limit::Block),
             _ => None,
+        }
+    }
+
+    pub(crate) fn spellings(self) -> &'static [Spelling] {
+        match self {
+            Self::Unlock(..) | Self::Bump(..) | Self::Upgrade(..) | Self::Wait(Limit::Block) => {
+                &[Spelling::Usual, Spelling::Other, Spelling::Closure]
+            }
+            _ => &[Spelling::Usual, Spelling::Other],
         }
     }
 

@@ -109,7 +109,7 @@ impl Player {
             Op::Upgrade(lock, Limit::Block) if self.mix.locks[lock.0].names(Mode::Read) => {
                 pick(&mut self.rng, &[Spelling::Usual, Spelling::Other])
             }
-            _ => pick(&mut self.rng, &SPELLINGS),
+            _ => pick(&mut self.rng, op.spellings()),
         };
         Some(Act::Spell(op, spelling))
     }

@@ -7,7 +7,7 @@ use crate::kernel::{Kernel, State};
 use crate::ledger::{Call, Ledger, Verdict, require};
 use crate::locks::Lock;
 use crate::model::{Hold, Queue};
-use crate::plan::{LockId, MONITOR, MOST_READERS, Mode, Op, Outcome, ThreadId};
+use crate::plan::{Kind, LockId, MONITOR, MOST_READERS, Mode, Op, Outcome, ThreadId};
 use crate::port::record;
 use crate::referee::Referee;
 use crate::trace::Way;
@@ -127,7 +127,7 @@ impl Watch {
         for ((owed, task), call) in self.owed.iter_mut().zip(&kernel.tasks).zip(&ledger.pending) {
             *owed = call.map_or(task.applied, |_| task.applied.min(*owed));
         }
-        for call in unfinished(ledger) {
+        for call in unfinished(ledger).filter(|call| is_parked(kernel, call.thread)) {
             // A fall reaches the record, and so the holders, before it reaches the kernel.
             let owed = self.owed[call.thread.0].min(record(call.thread).effective_priority());
             if owed > Priority::ORDINARY
@@ -162,8 +162,8 @@ fn check_holders(sleeper: Sleeper, owed: Priority, kernel: &Kernel, ledger: &Led
     Ok(())
 }
 
-/// If only a release that is under way can wake the sleeper, and each such release is of a hold that
-/// must be boosted, then one of them runs at `owed`.
+/// If only calls that are under way can wake the sleeper, then one of them runs at `owed`. Where readers
+/// are not boosted, that is checked only if each is the release of a hold that is.
 fn check_releasers(
     sleeper: Sleeper,
     owed: Priority,
@@ -195,7 +195,8 @@ fn check_releasers(
         let mut sleepers = unfinished(ledger).filter_map(|call| Sleeper::of(call, kernel, referee));
         wakers().any(|call| call.trace.way == Way::Queued) && sleepers.any(may_hold_unboosted)
     };
-    if wakers().all(is_boosted_release) && !may_await_a_successor() {
+    let boosts_all = spec.kind == Kind::RwLock && spec.boosts(Mode::Read);
+    if (boosts_all || wakers().all(is_boosted_release)) && !may_await_a_successor() {
         let best = wakers()
             .map(|call| kernel.tasks[call.thread.0].applied)
             .max();
