@@ -131,6 +131,8 @@ impl Watch {
             // A fall reaches the record, and so the holders, before it reaches the kernel.
             let owed = self.owed[call.thread.0].min(record(call.thread).effective_priority());
             if owed > Priority::ORDINARY
+                // A fall that is half stored may have reached the queue already.
+                && !kernel.is_locked_within(record(call.thread))
                 && let Some(sleeper) = Sleeper::of(call, kernel, referee)
             {
                 check_holders(sleeper, owed, kernel, ledger)?;

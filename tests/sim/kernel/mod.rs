@@ -171,6 +171,12 @@ impl Kernel {
         held.find_map(|&(id, holder, _)| (id == metalock).then_some(holder))
     }
 
+    /// Whether some metalock that is part of `object` is held.
+    pub(crate) fn is_locked_within<T>(&self, object: &T) -> bool {
+        let start = std::ptr::from_ref(object).addr();
+        (self.metalocks.iter()).any(|(id, ..)| (start..start + size_of::<T>()).contains(&id.0))
+    }
+
     /// Takes `metalock`, or fails. Where metalocks inherit, failing puts the caller to sleep.
     pub(crate) fn try_metalock(&mut self, metalock: MetalockId) -> bool {
         let me = self.me();

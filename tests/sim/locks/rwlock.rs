@@ -128,7 +128,10 @@ impl<'a, const POLICY: u32, const LEAVES: usize> Guard<'a> for RwGuard<'a, POLIC
         };
         let body = |(): &mut ()| body();
         match limit {
-            Limit::Block => guard.with_upgraded(|data| Some(data).map(body)),
+            Limit::Block => {
+                guard.with_upgraded(body);
+                return true;
+            }
             Limit::Try => guard.try_with_upgraded(body),
             Limit::Until(tick) if tick % 2 == 0 => {
                 guard.try_with_upgraded_until(Moment(tick), body)
