@@ -2,7 +2,7 @@
 
 use crate::cases::silence_panics;
 use crate::child::{self, fail_system_call};
-use crate::support::marks::{Metered, QUIET_SPELL, Reads, probe, read_times};
+use crate::support::reads::{Metered, QUIET_SPELL, Reads, probe, read_times};
 use crate::support::rwlock::{DEFAULT, Subject, assert_free};
 use crate::support::{leak, watchdog::until};
 use goll::lock_api::RwLock;
@@ -19,7 +19,7 @@ type Watched = RawRwLock<Metered<Linux>, DEFAULT, 2>;
 
 fn much_read<R: Subject>() -> &'static RwLock<R, u32> {
     let lock = leak(RwLock::new(0));
-    read_times(lock, QUIET_SPELL);
+    read_times(lock, QUIET_SPELL * Linux::cpus().div_ceil(16));
     lock
 }
 
@@ -62,7 +62,7 @@ pub(crate) fn locks_work_with_membarrier_forbidden_from_the_start() {
 
 pub(crate) fn after_exec() {
     assert!(!Linux::barrier_works());
-    assert_eq!(probe(much_read::<Watched>()), Reads::Counted);
+    assert_eq!(probe(much_read::<Watched>()), Reads::Fenced);
     hand_to_a_writer(much_read());
 }
 
@@ -82,7 +82,7 @@ pub(crate) fn plain_locks_survive_the_loss_of_membarrier() {
     assert_eq!(affinity(), cpus);
     hand_to_a_writer(lock);
     read_times(watched, QUIET_SPELL);
-    assert_eq!(probe(watched), Reads::Counted);
+    assert_eq!(probe(watched), Reads::Fenced);
 }
 
 pub(crate) fn a_write_that_can_have_no_barrier_of_any_kind_aborts() {
@@ -103,10 +103,10 @@ pub(crate) fn plain_locks_work_in_the_child_of_a_fork() {
         return println!("skipped: membarrier does not work here");
     }
     let (watched, lock) = (much_read::<Watched>(), much_read::<goll::RawRwLock>());
-    let mut marked = Some(lock.read());
+    let mut held = Some(lock.read());
     let status = child::run(|| {
         assert!(lock.try_write().is_none());
-        marked = None;
+        held = None;
         hand_to_a_writer(lock);
         for _ in 0..2 {
             assert_eq!(probe(watched), Reads::Plain);
@@ -115,5 +115,5 @@ pub(crate) fn plain_locks_work_in_the_child_of_a_fork() {
         assert!(Linux::barrier_works());
     });
     assert!(status.success(), "{status}");
-    assert!(marked.is_some() && lock.try_write().is_none());
+    assert!(held.is_some() && lock.try_write().is_none());
 }

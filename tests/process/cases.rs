@@ -6,8 +6,12 @@ use crate::barrier::{
     plain_locks_survive_the_loss_of_membarrier, plain_locks_work_in_the_child_of_a_fork,
 };
 use crate::child::{self, forbid_system_calls};
+use crate::search::{
+    a_writer_looks_at_no_idle_thread_while_it_holds_a_metalock,
+    a_writer_that_searches_hidden_threads_faults,
+};
 use crate::support::actor::{Actor, Event};
-use crate::support::marks::{ENQUIRY_PANICS, Metered, SHORT_SPELL, read_times};
+use crate::support::reads::{ENQUIRY_PANICS, IN_BARRIER, Reads};
 use crate::support::rwlock::{
     DEFAULT, INHERIT_ALL, Mode, Staged, Subject, assert_free, use_uncontended, warm_lock,
 };
@@ -22,7 +26,7 @@ macro_rules! named {
     ($($test:ident,)*) => { [$((stringify!($test), $test),)*] };
 }
 
-pub(crate) const ALL: [(&str, fn()); 10] = named![
+pub(crate) const ALL: [(&str, fn()); 12] = named![
     uncontended_calls_make_no_system_call,
     a_hook_that_panics_while_a_thread_is_queued_aborts,
     a_hook_that_panics_in_the_middle_of_an_upgrade_aborts,
@@ -33,6 +37,8 @@ pub(crate) const ALL: [(&str, fn()); 10] = named![
     plain_locks_survive_the_loss_of_membarrier,
     a_write_that_can_have_no_barrier_of_any_kind_aborts,
     plain_locks_work_in_the_child_of_a_fork,
+    a_writer_looks_at_no_idle_thread_while_it_holds_a_metalock,
+    a_writer_that_searches_hidden_threads_faults,
 ];
 
 /// Keeps an expected abort out of the log.
@@ -97,20 +103,20 @@ fn a_hook_that_panics_while_a_thread_is_queued_aborts() {
     }
 }
 
-/// Unwinding would drop a read guard whose arrival has already given way to a writer's name.
+/// Unwinding would leave the lock on trial, or held by a writer that has no guard.
 fn a_hook_that_panics_in_the_middle_of_an_upgrade_aborts() {
-    let status = child::run(|| {
-        let lock = goll::rwlock::RwLock::<_, Metered<Linux>, DEFAULT, 2>::new(());
-        read_times(&lock, SHORT_SPELL);
-        let read = lock.read();
-        silence_panics();
-        ENQUIRY_PANICS.set(true);
-        drop(goll::rwlock::try_upgrade(read));
-    });
-    if Linux::barrier_works() {
+    let arms: [fn(); 2] = [
+        || IN_BARRIER.set(Some(|| panic!("in the barrier"))),
+        || ENQUIRY_PANICS.set(true),
+    ];
+    for arm in arms {
+        let status = child::run(|| {
+            let read = Reads::Plain.lock::<Staged<DEFAULT, 2>>().read();
+            silence_panics();
+            arm();
+            drop(goll::rwlock::try_upgrade(read));
+        });
         assert_eq!(status.signal(), Some(libc::SIGABRT), "{status}");
-    } else {
-        println!("skipped: membarrier does not work here");
     }
 }
 

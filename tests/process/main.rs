@@ -13,6 +13,8 @@ mod barrier;
 mod cases;
 #[cfg(all(feature = "std", target_os = "linux", not(loom)))]
 mod child;
+#[cfg(all(feature = "std", target_os = "linux", not(loom)))]
+mod search;
 
 fn main() {
     #[cfg(all(feature = "std", target_os = "linux", not(loom)))]

@@ -23,7 +23,7 @@ use goll::{condvar::Condvar, semaphore::Semaphore};
 use std::sync::Barrier;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::{cell::RefCell, hint::black_box, thread, time::Duration};
-use support::rwlock::{DEFAULT, Guard, INHERIT_ALL, Mode, Subject, assert_free, strict};
+use support::rwlock::{DEFAULT, EXCLUSIVE, Guard, INHERIT_ALL, Mode, Subject, assert_free, strict};
 use support::{HostedSpin, ranked::Ranked, watchdog::watchdog};
 
 /// Two counts of the writes, which differ only in the middle of one.
@@ -49,6 +49,8 @@ struct Worker {
     index: usize,
     rng: Rng,
     writes: u64,
+    /// Whether a blocking read may nest.
+    nests: bool,
 }
 
 impl Worker {
@@ -135,14 +137,17 @@ impl Worker {
             (Guard::Read(mut guard), 0) => Read::bump(&mut guard),
             (Guard::Upgradable(guard), 0) => Upgradable::unlock_fair(guard),
             (Guard::Write(guard), 0) => Write::unlock_fair(guard),
+            (Guard::Read(_outer), 3) if self.nests => {
+                _ = self.work(&mut Mode::Read.lock(&locks[0]))
+            }
             (_held, 1 | 2) => self.visit(&locks[1..]),
             _ => {}
         }
     }
 
-    /// A run of overlapping reads, which links leaves for the writers to collect.
+    /// A run of overlapping reads, which earns the lock leaves for the writers to search.
     fn browse<R: Subject>(&mut self, lock: &RwLock<R, Ledger>) {
-        for _ in 0..self.rng.usize(..2 * support::rwlock::STREAK) {
+        for _ in 0..self.rng.usize(..100) {
             for ledger in [lock.try_read(), lock.try_read()].iter().flatten() {
                 ledger.check();
             }
@@ -163,6 +168,7 @@ fn crowd<P: Platform>(priorities: u8, round: impl Fn(&mut Worker) + Sync) -> u64
             index: seed,
             rng,
             writes: 0,
+            nests: false,
         };
         all_ready.wait();
         for _ in 0..rounds {
@@ -188,6 +194,8 @@ fn crowd<P: Platform>(priorities: u8, round: impl Fn(&mut Worker) + Sync) -> u64
 fn stress<P: Platform, const POLICY: u32, const LEAVES: usize>(priorities: u8) {
     let locks = [(); 2].map(|()| RwLock::<RawRwLock<P, POLICY, LEAVES>, Ledger>::default());
     let writes = crowd::<P>(priorities, |worker| {
+        worker.nests =
+            P::current().is_some() && ![EXCLUSIVE, INHERIT_ALL, REALTIME].contains(&POLICY);
         let locks = &locks[worker.rng.usize(..4) / 3..];
         match worker.rng.u8(..8) {
             0 => worker.browse(&locks[0]),
@@ -255,11 +263,11 @@ fn family<P: Platform, const POLICY: u32>(priorities: u8) {
     assert_eq!(writes, counted, "a write was lost");
 }
 
-/// Phases of reading with ever more writes, each begun by a quiet spell. Threads come and go, and
-/// outnumber the leaves. `between` runs on the idle lock, and is told how it should be being read.
+/// Phases of reading with ever more writes, each begun by a quiet spell. Threads come and
+/// go. `between` runs on the idle lock, and is told how it should be being read.
 #[cfg(target_os = "linux")]
-fn phases<R: Subject>(between: impl Fn(&RwLock<R, Ledger>, support::marks::Reads)) {
-    use support::marks::{BURST, INDEX, QUIET_SPELL, Reads, read_times};
+fn phases<R: Subject>(between: impl Fn(&RwLock<R, Ledger>, support::reads::Reads)) {
+    use support::reads::{BURST, QUIET_SPELL, Reads, read_times};
     let lock = RwLock::<R, Ledger>::default();
     let mut writes = 0;
     for odds in [4096, 512, 64, 8] {
@@ -268,7 +276,6 @@ fn phases<R: Subject>(between: impl Fn(&RwLock<R, Ledger>, support::marks::Reads
         between(&lock, Reads::Fenced);
         read_times(&lock, QUIET_SPELL);
         writes += crowd::<DefaultPlatform>(1, |worker| {
-            INDEX.set(Some(worker.index));
             for _ in 0..16 {
                 match worker.rng.u32(..odds) {
                     0 => worker.visit(std::slice::from_ref(&lock)),
@@ -287,14 +294,13 @@ fn phases<R: Subject>(between: impl Fn(&RwLock<R, Ledger>, support::marks::Reads
 #[test]
 #[cfg(target_os = "linux")]
 fn read_mostly_phases() {
-    // Enough leaves for threads of other tests to leave some over.
-    phases::<RawRwLock<DefaultPlatform, DEFAULT, 64>>(|_, _| {});
+    phases::<RawRwLock<DefaultPlatform, DEFAULT, 16>>(|_, _| {});
 }
 
 #[test]
 #[cfg(target_os = "linux")]
 fn read_mostly_phases_pass_through_every_mode() {
-    use support::marks::{Metered, probe};
+    use support::reads::{Metered, probe};
     if !DefaultPlatform::barrier_works() {
         return println!("skipped: membarrier does not work here");
     }
@@ -316,16 +322,18 @@ macro_rules! cases {
 
 cases! {
     default_lock: DefaultPlatform, DEFAULT, 16, 1;
+    default_lock_with_priorities: Portable, DEFAULT, 16, 4;
     compact_lock: DefaultPlatform, DEFAULT, 0, 1;
     strict_handoff: DefaultPlatform, strict(Order::Solaris), 2, 1;
-    recorded_readers: DefaultPlatform, INHERIT_ALL, 3, 1;
+    limited_readers: DefaultPlatform, INHERIT_ALL, 3, 1;
+    unnamed_readers: Portable, EXCLUSIVE, 4, 4;
     priority_order: Portable, strict(Order::Priority), 4, 4;
-    priority_order_with_recorded_readers: Portable, REALTIME, 3, 4;
+    priority_order_with_limited_readers: Portable, REALTIME, 3, 4;
     fifo_order: Portable, strict(Order::Fifo), 1, 4;
     readers_first: Portable, strict(Order::ReadersFirst), 4, 2;
     writers_first: Portable, strict(Order::WritersFirst), 4, 2;
     spinning: HostedSpin, DEFAULT, 1, 1;
-    spinning_with_recorded_readers: HostedSpin, INHERIT_ALL, 3, 1;
+    spinning_with_limited_readers: HostedSpin, INHERIT_ALL, 3, 1;
 }
 
 macro_rules! family_cases {

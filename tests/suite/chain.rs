@@ -2,7 +2,7 @@
 
 use crate::deadlock::closer;
 use crate::support::actor::{Actor, Event, Phase, Started, pause, start, start_with};
-use crate::support::link::{KINDS, Link, finish_in_order, time_out};
+use crate::support::link::{KINDS, Kind, Link, OWNED_KINDS, finish_in_order, time_out};
 use crate::support::mutex::AGES;
 use crate::support::rwlock::{Mode, warm_lock};
 use crate::support::{scripted::chain_locks_taken, watched};
@@ -13,9 +13,9 @@ use std::{hint::black_box, ptr, thread};
 const HIGH: u8 = 3;
 const SMALL_STACK: usize = 32 * 1024;
 
-/// Locks of every kind in turn, enough for a chain through `blocked` threads.
-fn links(blocked: usize) -> Vec<Link> {
-    let kinds = KINDS.iter().cycle();
+/// Locks of each of `kinds` in turn, enough for a chain through `blocked` threads.
+fn links(kinds: &[Kind], blocked: usize) -> Vec<Link> {
+    let kinds = kinds.iter().cycle();
     kinds.take(blocked + 1).map(|kind| kind()).collect()
 }
 
@@ -55,8 +55,8 @@ fn pull(link: Link) -> (Started<bool>, usize) {
 
 /// Pulls on a chain through `blocked` threads, and lets go. Returns whether the boost reached the
 /// running thread at the end, and the stack that it took.
-fn pull_through(blocked: usize) -> (bool, usize) {
-    let links = links(blocked);
+fn pull_through(kinds: &[Kind], blocked: usize) -> (bool, usize) {
+    let links = links(kinds, blocked);
     let end = links[0].holder(0);
     let chain = block_along(&links);
     let (high, stack) = pull(links[blocked]);
@@ -94,17 +94,23 @@ watched! {
     }
 
     fn a_boost_crosses_the_longest_chain_in_the_stack_of_a_short_one() {
-        // It ends in the same kind of lock as the longest.
-        let (_, stack) = pull_through(KINDS.len() + MAX_CHAIN % KINDS.len());
-        assert_eq!(pull_through(MAX_CHAIN), (true, stack));
+        for kinds in [OWNED_KINDS, &KINDS] {
+            // It ends in the same kind of lock as the longest.
+            let (_, stack) = pull_through(kinds, kinds.len() + MAX_CHAIN % kinds.len());
+            assert_eq!(pull_through(kinds, MAX_CHAIN), (true, stack));
+        }
     }
 
     fn past_the_limit_the_boost_stops_and_the_locks_still_work() {
-        assert!(!pull_through(MAX_CHAIN + 1).0);
+        assert!(!pull_through(OWNED_KINDS, MAX_CHAIN + 1).0);
+    }
+
+    fn a_boost_goes_on_past_the_limit_through_readers() {
+        assert!(pull_through(&KINDS, MAX_CHAIN + KINDS.len()).0);
     }
 
     fn a_cycle_through_the_longest_chain_is_refused() {
-        let links = links(MAX_CHAIN);
+        let links = links(&KINDS, MAX_CHAIN);
         let refused = closer(links[0], links[MAX_CHAIN], HIGH);
         let chain = block_along(&links);
         assert_eq!((refused.resume(), boosted(&chain)), (Phase::Paused, 0));
@@ -112,7 +118,7 @@ watched! {
     }
 
     fn a_longer_cycle_is_not_reported_and_its_threads_stay_asleep() {
-        let links = links(MAX_CHAIN + 1);
+        let links = links(&KINDS, MAX_CHAIN + 1);
         let unrefused = closer(links[0], links[MAX_CHAIN + 1], 0);
         let chain = block_along(&links);
         assert_eq!(unrefused.resume(), Phase::Asleep);

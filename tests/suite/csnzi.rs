@@ -1,7 +1,6 @@
 //! The C-SNZI against Figure 1 of "Scalable Reader-Writer Locks".
 
 use crate::support::panic_message;
-use crate::support::rwlock::STREAK;
 use crate::support::scripted::{Scripted, move_to_cpu};
 use crate::support::watchdog::{until, watchdog};
 use fastrand::Rng;
@@ -9,28 +8,31 @@ use goll::csnzi::{ArriveError, Csnzi, Departure, Ticket};
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::SeqCst};
 use std::thread;
 
+/// More arrivals in a row than it takes to send overlapping ones to the leaves.
+const STREAK: usize = 20;
+
 /// The specification.
-struct Figure1 {
-    surplus: usize,
-    open: bool,
+pub(crate) struct Figure1 {
+    pub(crate) surplus: usize,
+    pub(crate) open: bool,
 }
 
 impl Figure1 {
-    fn arrive(&mut self) -> bool {
+    pub(crate) fn arrive(&mut self) -> bool {
         self.surplus += usize::from(self.open);
         self.open
     }
 
-    fn depart(&mut self) -> bool {
+    pub(crate) fn depart(&mut self) -> bool {
         self.surplus -= 1;
         !self.may_open()
     }
 
-    fn close(&mut self) -> bool {
+    pub(crate) fn close(&mut self) -> bool {
         std::mem::take(&mut self.open) && self.surplus == 0
     }
 
-    fn may_open(&self) -> bool {
+    pub(crate) fn may_open(&self) -> bool {
         !self.open && self.surplus == 0
     }
 }

@@ -3,9 +3,12 @@
 use crate::support::actor::{Phase, Started, pause, start};
 use crate::support::link::{KINDS, Link, finish_in_order, levels, pairs, time_out};
 use crate::support::mutex::AGES;
-use crate::support::rwlock::{INHERIT_ALL, Mode, Staged, assert_free, warm_lock};
+use crate::support::reads::Reads;
+use crate::support::rwlock::{
+    DEFAULT, INHERIT_ALL, INHERIT_NONE, Mode, Staged, Subject, assert_free, warm_lock,
+};
 use crate::support::{panic_message, watched};
-use goll::lock_api::RwLockUpgradableReadGuard;
+use goll::lock_api::{RwLock, RwLockUpgradableReadGuard};
 
 #[track_caller]
 pub(crate) fn assert_deadlock<T>(call: impl FnOnce() -> T) {
@@ -21,6 +24,69 @@ pub(crate) fn closer(own: Link, wanted: Link, level: u8) -> Started {
         assert_deadlock(|| wanted.take());
         pause();
     })
+}
+
+/// A link that is held for reading, in each mode of reading and under `Inherit::All`.
+fn read_links() -> impl Iterator<Item = Link> {
+    (Reads::ALL.map(Link::read).into_iter()).chain([Link::Limited(warm_lock(), Mode::Read)])
+}
+
+/// Makes each call that would wait for the caller's own read, on a lock that `new` makes for it.
+fn wait_for_own_read<R: Subject>(new: impl Fn() -> &'static RwLock<R, u32>) {
+    let refused = [
+        (Mode::Read, Mode::Write),
+        (Mode::Upgradable, Mode::Write),
+        (Mode::Upgradable, Mode::Upgradable),
+    ];
+    for (held, wanted) in refused {
+        let lock = new();
+        let guard = held.lock(lock);
+        assert_deadlock(|| wanted.lock(lock));
+        assert!(lock.try_read().is_some() && lock.try_write().is_none());
+        drop(guard);
+        assert_free(lock);
+    }
+    let lock = new();
+    let read = lock.read();
+    let upgradable = RwLockUpgradableReadGuard::try_upgrade(lock.upgradable_read()).unwrap_err();
+    assert_deadlock(|| RwLockUpgradableReadGuard::upgrade(upgradable));
+    assert!(
+        lock.try_upgradable_read().is_some(),
+        "the upgrade kept its guard"
+    );
+    drop(read);
+    assert_free(lock);
+}
+
+fn cycle_through_an_upgrade<R: Subject>(new: impl Fn() -> &'static RwLock<R, u32>) {
+    for upgrade_is_last in [true, false] {
+        let (lock, mutex) = (new(), Link::mutex());
+        let attempt = |is_last, call: Box<dyn FnOnce()>| {
+            pause();
+            if is_last {
+                assert_deadlock(call)
+            } else {
+                call()
+            }
+        };
+        let upgrader = start(2, move || {
+            let (_held, upgradable) = (mutex.hold(), lock.upgradable_read());
+            let upgrade = || drop(RwLockUpgradableReadGuard::upgrade(upgradable));
+            attempt(upgrade_is_last, Box::new(upgrade));
+        });
+        let reader = start(1, move || {
+            let _held = lock.read();
+            attempt(!upgrade_is_last, Box::new(move || drop(mutex.take())));
+        });
+        let [last, first] = if upgrade_is_last {
+            [upgrader, reader]
+        } else {
+            [reader, upgrader]
+        };
+        assert_eq!(first.resume(), Phase::Asleep);
+        finish_in_order([last, first]);
+        assert_free(lock);
+    }
 }
 
 watched! {
@@ -94,67 +160,55 @@ watched! {
         }
     }
 
-    fn a_cycle_through_one_of_several_recorded_readers_is_refused() {
-        let (own, read) = (Link::mutex(), Link::Seated(warm_lock(), Mode::Read));
-        let refused = closer(own, read, 3);
-        let (bystander, other) = (read.holder(1), read.holder_behind(own, 1));
-        assert_eq!(refused.resume(), Phase::Paused);
-        assert_eq!(levels([&bystander, &other]), [1; 2]);
-        read.holder(0).finish();
-        finish_in_order([refused, other, bystander]);
+    fn a_cycle_through_one_of_several_readers_is_refused() {
+        for read in read_links() {
+            let own = Link::mutex();
+            let refused = closer(own, read, 3);
+            let (bystander, other) = (read.holder(1), read.holder_behind(own, 1));
+            assert_eq!(refused.resume(), Phase::Paused);
+            assert_eq!(levels([&bystander, &other]), [1; 2]);
+            read.holder(0).finish();
+            finish_in_order([refused, other, bystander]);
+        }
     }
 
-    fn a_recorded_reader_may_not_read_again_behind_a_writer() {
-        let lock = warm_lock::<Staged<INHERIT_ALL, 4>>();
-        let reader = start(0, || {
-            let _held = lock.read();
-            pause();
-            assert_deadlock(|| lock.read());
-        });
-        let writer = Mode::Write.visit(lock, 0);
-        finish_in_order([reader, writer]);
-        assert_free(lock);
+    fn a_call_that_would_wait_for_the_callers_own_read_panics() {
+        for reads in Reads::ALL {
+            wait_for_own_read(|| reads.lock::<Staged<DEFAULT, 4>>());
+            wait_for_own_read(|| reads.lock::<Staged<INHERIT_NONE, 4>>());
+        }
+        wait_for_own_read(warm_lock::<Staged<DEFAULT, 0>>);
+        wait_for_own_read(warm_lock::<Staged<INHERIT_ALL, 4>>);
+        wait_for_own_read(warm_lock::<goll::RawRwLock>);
     }
 
-    fn an_upgrade_past_the_callers_own_recorded_read_panics_and_consumes_its_guard() {
-        let lock = warm_lock::<Staged<INHERIT_ALL, 4>>();
-        let read = lock.read();
-        let upgradable = RwLockUpgradableReadGuard::try_upgrade(lock.upgradable_read()).unwrap_err();
-        assert_deadlock(|| RwLockUpgradableReadGuard::upgrade(upgradable));
-        assert!(lock.try_upgradable_read().is_some());
-        drop(read);
-        assert_free(lock);
-    }
-
-    fn a_cycle_through_an_upgrade_is_refused_whichever_wait_comes_last() {
-        for upgrade_is_last in [true, false] {
-            let (lock, mutex) = (warm_lock::<Staged<INHERIT_ALL, 4>>(), Link::mutex());
-            let attempt = |is_last, call: Box<dyn FnOnce()>| {
-                pause();
-                if is_last { assert_deadlock(call) } else { call() }
-            };
-            let upgrader = start(2, move || {
-                let (_held, upgradable) = (mutex.hold(), lock.upgradable_read());
-                let upgrade = || drop(RwLockUpgradableReadGuard::upgrade(upgradable));
-                attempt(upgrade_is_last, Box::new(upgrade));
-            });
-            let reader = start(1, move || {
-                let _held = lock.read();
-                attempt(!upgrade_is_last, Box::new(move || drop(mutex.take())));
-            });
-            let [last, first] = if upgrade_is_last { [upgrader, reader] } else { [reader, upgrader] };
-            assert_eq!(first.resume(), Phase::Asleep);
-            finish_in_order([last, first]);
+    fn a_cycle_through_a_reader_that_waits_behind_a_writer_is_refused() {
+        for reads in Reads::ALL {
+            let (lock, mutex) = (reads.lock(), Link::mutex());
+            let refused = closer(Link::Read(lock, Mode::Read), mutex, 0);
+            let writer = Mode::Write.visit(lock, 0);
+            let late = mutex.holder_behind(Link::Written(lock, Mode::Read), 0);
+            assert_eq!(refused.resume(), Phase::Paused);
+            finish_in_order([refused, writer, late]);
             assert_free(lock);
         }
     }
 
+    fn a_cycle_through_an_upgrade_is_refused_whichever_wait_comes_last() {
+        for reads in Reads::ALL {
+            cycle_through_an_upgrade(|| reads.lock::<Staged<DEFAULT, 4>>());
+        }
+        cycle_through_an_upgrade(warm_lock::<Staged<INHERIT_ALL, 4>>);
+    }
+
     fn two_paths_to_one_thread_are_not_a_cycle() {
-        let (read, shared) = (Link::Seated(warm_lock(), Mode::Read), Link::mutex());
-        let last = shared.holder(0);
-        let [left, right] = [0; 2].map(|level| read.holder_behind(shared, level));
-        let writer = read.waiter(3);
-        assert_eq!((writer.settle(), last.level()), (Phase::Asleep, 3));
-        finish_in_order([last, left, right, writer]);
+        for read in read_links() {
+            let shared = Link::mutex();
+            let last = shared.holder(0);
+            let [left, right] = [0; 2].map(|level| read.holder_behind(shared, level));
+            let writer = read.waiter(3);
+            assert_eq!((writer.settle(), last.level()), (Phase::Asleep, 3));
+            finish_in_order([last, left, right, writer]);
+        }
     }
 }

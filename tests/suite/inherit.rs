@@ -4,20 +4,19 @@ use crate::support::actor::{Phase, pause, start};
 use crate::support::link::{KINDS, Link, finish_in_order, levels, pairs, time_out};
 use crate::support::mutex::AGES;
 use crate::support::rwlock::{
-    DEFAULT, INHERIT_ALL, Mode, Staged, Subject, assert_free, strict, warm_lock,
+    DEFAULT, EXCLUSIVE, INHERIT_ALL, INHERIT_NONE, Mode, Staged, Subject, assert_free, strict,
+    warm_lock,
 };
 use crate::support::scripted::Scripted;
 use crate::support::{HostedSpin, leak, panic_message, watched};
 use goll::lock_api::{RwLock, RwLockUpgradableReadGuard, RwLockWriteGuard};
 use goll::mutex::Mutex;
-use goll::policy::{Inherit, Order, Policy};
+use goll::policy::Order;
 
 const LOW: u8 = 1;
 const MIDDLE: u8 = 2;
 const HIGH: u8 = 3;
 const TOP: u8 = 4;
-
-const INHERIT_NONE: u32 = Policy::DEFAULT.inherit(Inherit::None).bits();
 
 /// `as_reader` is the level of a low reader that a high thread waits for.
 fn convert_while_awaited<R: Subject>(as_reader: u8) {
@@ -127,7 +126,8 @@ watched! {
     }
 
     fn a_boost_follows_an_upgrade_and_a_downgrade() {
-        convert_while_awaited::<Staged<DEFAULT, 4>>(LOW);
+        convert_while_awaited::<Staged<EXCLUSIVE, 4>>(LOW);
+        convert_while_awaited::<Staged<DEFAULT, 4>>(HIGH);
         convert_while_awaited::<Staged<INHERIT_ALL, 4>>(HIGH);
     }
 
@@ -157,17 +157,9 @@ watched! {
         }
     }
 
-    fn by_default_readers_are_not_boosted() {
-        let lock = warm_lock::<Staged<DEFAULT, 4>>();
-        let [reader, upgradable] = [Mode::Read, Mode::Upgradable].map(|mode| mode.visit(lock, LOW));
-        let writer = Mode::Write.visit(lock, HIGH);
-        assert_eq!(levels([&reader, &upgradable]), [LOW; 2]);
-        finish_in_order([reader, upgradable, writer]);
-    }
-
     fn inherit_all_boosts_every_reader_and_what_each_waits_for() {
         let (lock, beyond) = (warm_lock(), Link::mutex());
-        let link = Link::Seated(lock, Mode::Read);
+        let link = Link::Limited(lock, Mode::Read);
         let last = beyond.holder(0);
         let blocked = link.holder_behind(beyond, 0);
         let [low, top] = [LOW, TOP].map(|level| link.holder(level));
@@ -179,9 +171,9 @@ watched! {
         finish_in_order([top, blocked, upgradable, writer]);
     }
 
-    fn a_reader_that_gives_up_its_seat_ends_the_boost_of_the_chain_behind_another() {
+    fn a_reader_that_makes_room_ends_the_boost_of_the_chain_behind_another() {
         let (lock, beyond) = (warm_lock(), Link::mutex());
-        let link = Link::Seated(lock, Mode::Read);
+        let link = Link::Limited(lock, Mode::Read);
         let last = beyond.holder(0);
         let blocked = link.holder_behind(beyond, 0);
         let [leaver, second, third, high] = [0, 0, 0, HIGH].map(|level| link.holder(level));
@@ -191,7 +183,7 @@ watched! {
         finish_in_order([second, third, high, last, blocked]);
     }
 
-    fn a_reader_in_the_only_seat_keeps_its_boost_through_an_upgrade() {
+    fn the_only_reader_that_fits_keeps_its_boost_through_an_upgrade() {
         let lock = leak(RwLock::<Staged<INHERIT_ALL, 1>, _>::new(0));
         let owner = start(0, || {
             let _held = goll::rwlock::try_upgrade(lock.read()).ok().unwrap();

@@ -148,9 +148,9 @@ watched! {
     fn a_handler_at_any_step_may_try_the_locks_in_use() {
         let me = start_scheduler(LOW);
         let (mutex, attempts) = (leak(Mutex::new(())), leak(Cell::new([0, 0])));
-        let (plain, seated) = (leak(<RwLock>::new(0)), leak(RwLock::<INHERIT_ALL>::new(0)));
+        let (plain, limited) = (leak(<RwLock>::new(0)), leak(RwLock::<INHERIT_ALL>::new(0)));
         let lock_all = || {
-            let _guards = (mutex.lock(), plain.write(), seated.read());
+            let _guards = (mutex.lock(), plain.write(), limited.read());
             cpu::step();
         };
         interrupt_each_step(lock_all, move || {
@@ -158,11 +158,11 @@ watched! {
             counts[usize::from(mutex.try_lock().is_some())] += 1;
             attempts.set(counts);
             drop((plain.try_read(), plain.try_upgradable_read()));
-            drop((seated.try_read().unwrap(), seated.try_upgradable_read()));
-            drop((plain.try_write(), seated.try_write()));
+            drop((limited.try_read().unwrap(), limited.try_upgradable_read()));
+            drop((plain.try_write(), limited.try_write()));
         });
         assert!(!attempts.get().contains(&0), "it met the mutex both held and free");
-        assert!(!mutex.is_locked() && !plain.is_locked() && !seated.is_locked());
+        assert!(!mutex.is_locked() && !plain.is_locked() && !limited.is_locked());
         assert!(!me.holds_locks());
     }
 

@@ -1,14 +1,12 @@
 //! How long a thread stays out of the queue, in simulated time.
 
 use crate::support::actor::{Actor, Event, Phase, Started, pause, start};
-use crate::support::marks::{Metered, QUIET_SPELL, read_times};
+use crate::support::reads::Reads;
 use crate::support::rwlock::{Mode, Staged, Subject, strict, warm_lock};
-use crate::support::scripted::{Scripted, YIELD_TIME, rebase_unseen};
+use crate::support::scripted::{YIELD_TIME, rebase_unseen};
 use crate::support::watchdog::watchdog;
-use crate::support::{leak, marks::INDEX};
 use goll::lock_api::{RwLock, RwLockUpgradableReadGuard};
 use goll::policy::{Order, Policy};
-use goll::rwlock::RawRwLock;
 use std::time::Duration;
 
 const SHORT: Duration = Duration::from_micros(500);
@@ -196,19 +194,12 @@ fn an_upgrade_queues_at_once() {
 }
 
 #[test]
-fn only_a_writer_that_has_waited_for_marks_queues_at_once() {
+fn only_a_writer_that_has_waited_for_leaves_queues_at_once() {
     let _watchdog = watchdog();
     for (wanted, is_patient) in [(Mode::Write, false), (Mode::Upgradable, true)] {
-        let lock = leak(RwLock::<
-            RawRwLock<Metered<Scripted>, { hasty(Order::Solaris) }, 2>,
-            _,
-        >::new(0));
-        read_times(lock, QUIET_SPELL);
+        let lock = Reads::Plain.lock::<Staged<{ hasty(Order::Solaris) }, 2>>();
         let held = (lock.read(), is_patient.then(|| lock.upgradable_read()));
-        let waiter = start(0, move || {
-            INDEX.set(None);
-            drop(wanted.lock(lock));
-        });
+        let waiter = start(0, move || drop(wanted.lock(lock)));
         assert_eq!(waiter.count(Event::Yield) > 0, is_patient);
         drop(held);
         waiter.finish();

@@ -35,9 +35,11 @@ fn records_are_reused<P: Platform>() {
 }
 
 fn a_record_named_by_a_forgotten_guard_is_not_reused<P: Platform>() {
-    let forgetters: [fn(); 4] = [
+    let forgetters: [fn(); 6] = [
         || forget(warm_lock::<Raw<P>>().write()),
         || forget(warm_lock::<RawRwLock<P, INHERIT_ALL, 4>>().read()),
+        || forget(warm_lock::<Raw<P>>().read()),
+        || forget(RwLock::<_, P>::new(0).read()),
         || forget(Mutex::<_, P>::new(0).lock()),
         || forget(ReentrantMutex::<_, P>::new(0).lock()),
     ];

@@ -14,6 +14,7 @@ assert_impl_all!(RwLock<u8>: Send, Sync);
 assert_impl_all!(RwLock<Cell<u8>>: Send);
 assert_not_impl_any!(RwLock<Cell<u8>>: Sync);
 assert_not_impl_any!(RwLock<Rc<u8>>: Send, Sync);
+const_assert!(size_of::<RwLock<()>>() <= 64);
 const_assert!(size_of::<CompactRwLock<()>>() <= 5 * size_of::<usize>());
 
 assert_impl_all!(Mutex<Cell<u8>>: Send, Sync);

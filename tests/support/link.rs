@@ -3,7 +3,8 @@
 use super::actor::{Actor, Started, pause, start};
 use super::leak;
 use super::mutex::{AGES, is_awaited};
-use super::rwlock::{DEFAULT, INHERIT_ALL, Mode, Staged, Subject, warm_lock};
+use super::reads::Reads;
+use super::rwlock::{INHERIT_ALL, Mode, Staged, StagedLock, Subject, warm_lock};
 use super::scripted::Scripted;
 use goll::lock_api::RwLock;
 use goll::mutex::{Mutex, ReentrantMutex};
@@ -18,23 +19,33 @@ pub(crate) enum Link {
     Mutex(&'static Mutex<u32, Scripted>),
     Reentrant(&'static ReentrantMutex<u32, Scripted>),
     /// It is held for writing, and wanted in this mode.
-    Written(&'static RwLock<Staged<DEFAULT, 4>, u32>, Mode),
+    Written(&'static StagedLock, Mode),
+    /// It is held in this mode, a kind of read, and wanted for writing.
+    Read(&'static StagedLock, Mode),
     /// It is held in this mode under `Inherit::All`, and wanted for writing.
-    Seated(&'static RwLock<Staged<INHERIT_ALL, 4>, u32>, Mode),
+    Limited(&'static RwLock<Staged<INHERIT_ALL, 4>, u32>, Mode),
 }
 
 /// Makes a free lock of one kind.
 pub(crate) type Kind = fn() -> Link;
 
-pub(crate) const KINDS: [Kind; 7] = [
+pub(crate) const KINDS: [Kind; 12] = [
     Link::mutex,
     || Link::Reentrant(leak(ReentrantMutex::new(0))),
     || Link::Written(warm_lock(), Mode::Read),
     || Link::Written(warm_lock(), Mode::Write),
-    || Link::Seated(warm_lock(), Mode::Read),
-    || Link::Seated(warm_lock(), Mode::Upgradable),
-    || Link::Seated(warm_lock(), Mode::Write),
+    || Link::Limited(warm_lock(), Mode::Write),
+    || Link::Limited(warm_lock(), Mode::Read),
+    || Link::Limited(warm_lock(), Mode::Upgradable),
+    || Link::read(Reads::Counted),
+    || Link::read(Reads::Fenced),
+    || Link::read(Reads::HalfFenced),
+    || Link::read(Reads::Plain),
+    || Link::Read(warm_lock(), Mode::Upgradable),
 ];
+
+/// The kinds whose holder is their only one.
+pub(crate) const OWNED_KINDS: &[Kind] = KINDS.split_at(5).0;
 
 /// New locks of every kind beside every kind.
 pub(crate) fn pairs() -> impl Iterator<Item = (Link, Link)> {
@@ -50,11 +61,16 @@ impl Link {
         Self::Mutex(leak(Mutex::new(0)))
     }
 
+    pub(crate) fn read(reads: Reads) -> Self {
+        Self::Read(reads.lock(), Mode::Read)
+    }
+
     /// Locks it as the holder.
     pub(crate) fn hold(self) -> Held {
         match self {
             Self::Written(lock, _) => held(lock.write()),
-            Self::Seated(lock, mode) => held(mode.lock(lock)),
+            Self::Read(lock, mode) => held(mode.lock(lock)),
+            Self::Limited(lock, mode) => held(mode.lock(lock)),
             _ => self.take(),
         }
     }
@@ -65,7 +81,8 @@ impl Link {
             Self::Mutex(lock) => held(lock.lock()),
             Self::Reentrant(lock) => held(lock.lock()),
             Self::Written(lock, mode) => held(mode.lock(lock)),
-            Self::Seated(lock, _) => held(lock.write()),
+            Self::Read(lock, _) => held(lock.write()),
+            Self::Limited(lock, _) => held(lock.write()),
         }
     }
 
@@ -74,7 +91,8 @@ impl Link {
             Self::Mutex(lock) => lock.try_lock().map(held),
             Self::Reentrant(lock) => lock.try_lock().map(held),
             Self::Written(lock, mode) => mode.try_lock(lock).map(held),
-            Self::Seated(lock, _) => lock.try_write().map(held),
+            Self::Read(lock, _) => lock.try_write().map(held),
+            Self::Limited(lock, _) => lock.try_write().map(held),
         }
     }
 
@@ -83,7 +101,8 @@ impl Link {
             Self::Mutex(lock) => lock.try_lock_for(time).map(held),
             Self::Reentrant(lock) => lock.try_lock_for(time).map(held),
             Self::Written(lock, mode) => mode.lock_for(lock, time).map(held),
-            Self::Seated(lock, _) => lock.try_write_for(time).map(held),
+            Self::Read(lock, _) => lock.try_write_for(time).map(held),
+            Self::Limited(lock, _) => lock.try_write_for(time).map(held),
         }
     }
 
@@ -92,8 +111,8 @@ impl Link {
             Self::Mutex(lock) => is_awaited(lock),
             // SAFETY: nothing is unlocked through it.
             Self::Reentrant(lock) => unsafe { lock.raw() }.has_waiters(),
-            Self::Written(lock, _) => Subject::is_awaited(lock),
-            Self::Seated(lock, _) => Subject::is_awaited(lock),
+            Self::Written(lock, _) | Self::Read(lock, _) => Subject::is_awaited(lock),
+            Self::Limited(lock, _) => Subject::is_awaited(lock),
         }
     }
 

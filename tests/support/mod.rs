@@ -3,9 +3,9 @@
 
 pub(crate) mod actor;
 pub(crate) mod link;
-pub(crate) mod marks;
 pub(crate) mod mutex;
 pub(crate) mod ranked;
+pub(crate) mod reads;
 pub(crate) mod rwlock;
 pub(crate) mod scripted;
 pub(crate) mod watchdog;

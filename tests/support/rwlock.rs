@@ -2,6 +2,7 @@
 
 use super::actor::{Started, pause, start};
 use super::leak;
+use super::reads::{SHORT_SPELL, read_times};
 use super::scripted::Scripted;
 use goll::lock_api::{
     RawRwLockUpgradeDowngrade, RawRwLockUpgradeFair, RawRwLockUpgradeTimed, RwLock,
@@ -14,14 +15,13 @@ use std::time::Duration;
 
 pub(crate) const DEFAULT: u32 = Policy::DEFAULT.bits();
 pub(crate) const INHERIT_ALL: u32 = Policy::DEFAULT.inherit(Inherit::All).bits();
+pub(crate) const INHERIT_NONE: u32 = Policy::DEFAULT.inherit(Inherit::None).bits();
+pub(crate) const EXCLUSIVE: u32 = Policy::DEFAULT.inherit(Inherit::Exclusive).bits();
 
 /// The policy that hands over in `order`, with no patience.
 pub(crate) const fn strict(order: Order) -> u32 {
     Policy::DEFAULT.order(order).patience(Duration::ZERO).bits()
 }
-
-/// More reads in a row than it takes to send overlapping readers to the leaves.
-pub(crate) const STREAK: usize = 20;
 
 /// A raw lock of this crate.
 pub(crate) trait Subject:
@@ -57,16 +57,18 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize> Subject for RawRwLock<
 pub(crate) type Staged<const POLICY: u32, const LEAVES: usize> =
     RawRwLock<Scripted, POLICY, LEAVES>;
 
-/// Links the caller's leaf, if the lock has leaves, so that its next read arrives there.
-pub(crate) fn link_leaf<R: Subject, T>(lock: &RwLock<R, T>) {
-    (0..STREAK).for_each(|_| drop(lock.read()));
-    drop((lock.read(), lock.read()));
+/// A staged lock with the default policy.
+pub(crate) type StagedLock = RwLock<Staged<DEFAULT, 4>, u32>;
+
+/// Reads the lock until its readers arrive at leaves, if it can have any.
+pub(crate) fn earn_leaves<R: Subject, T>(lock: &RwLock<R, T>) {
+    read_times(lock, SHORT_SPELL);
 }
 
-/// A free lock around zero, with the caller's leaf linked.
+/// A free lock around zero, which has earned its leaves.
 pub(crate) fn warm_lock<R: Subject>() -> &'static RwLock<R, u32> {
     let lock = leak(RwLock::new(0));
-    link_leaf(lock);
+    earn_leaves(lock);
     lock
 }
 
@@ -82,16 +84,18 @@ pub(crate) fn assert_free<R: Subject, T>(lock: &RwLock<R, T>) {
 /// Makes every call that needs neither a clock nor a wait, on a lock that nobody else uses. Returns
 /// with the value one greater.
 pub(crate) fn use_uncontended<R: Subject>(lock: &RwLock<R, u32>) {
+    // Enough between the writes to keep the leaves, and too few to turn plain.
+    const READS: usize = 50;
     for mode in Mode::ALL {
-        link_leaf(lock);
+        read_times(lock, READS);
         drop(mode.lock(lock));
         let _held = mode.try_lock(lock).unwrap();
         assert!(lock.try_write().is_none());
     }
-    link_leaf(lock);
+    read_times(lock, READS);
     let write = R::try_upgrade_read(lock.read()).ok().unwrap();
     RwLockReadGuard::unlock_fair(RwLockWriteGuard::downgrade(write));
-    link_leaf(lock);
+    read_times(lock, READS);
     let mut write = RwLockUpgradableReadGuard::upgrade(lock.upgradable_read());
     *write += 1;
     let upgradable = RwLockWriteGuard::downgrade_to_upgradable(write);

@@ -1,7 +1,8 @@
 //! A platform that reports all it does to the calling [`Actor`], and whose time is simulated.
 
 use super::actor::{Actor, Event, pause};
-use goll::platform::BlockingMetalock;
+use super::reads::{IN_HANDLER, metered_barrier, metered_enquiry};
+use goll::platform::{BlockingMetalock, DefaultPlatform};
 use goll::port::{Clock, Metalock, Parker, Platform, Priority, Thread};
 use std::{cell::Cell, ptr, time::Duration};
 
@@ -15,6 +16,18 @@ unsafe impl Platform for Scripted {
     type Instant = Moment;
     type Parker = &'static Actor;
     type Metalock = WatchedMetalock;
+
+    const BARRIER: Option<fn()> = Some(|| {
+        metered_barrier(DefaultPlatform::BARRIER.filter(|_| DefaultPlatform::barrier_works()));
+    });
+
+    fn barrier_works() -> bool {
+        metered_enquiry()
+    }
+
+    fn in_interrupt() -> bool {
+        IN_HANDLER.get()
+    }
 
     fn current() -> Option<&'static Thread<Self>> {
         Some(Actor::current().record())
@@ -48,11 +61,13 @@ thread_local! {
     static NODE: Cell<usize> = const { Cell::new(0) };
     static METALOCKS: Cell<usize> = const { Cell::new(0) };
     static CHAIN_LOCKS: Cell<usize> = const { Cell::new(0) };
+    static DEPTH: Cell<usize> = const { Cell::new(0) };
+    static AROUND_HOLDS: Cell<[fn(); 2]> = const { Cell::new([|| {}, || {}]) };
     static STALLS: Cell<bool> = const { Cell::new(false) };
     static UNSEEN_BASE: Cell<Option<Priority>> = const { Cell::new(None) };
 }
 
-/// Moves the calling thread to `cpu`, which picks its leaf.
+/// Moves the calling thread to `cpu`, which picks its leaf of a `Csnzi`.
 pub(crate) fn move_to_cpu(cpu: usize) {
     CPU.set(cpu);
 }
@@ -70,6 +85,12 @@ pub(crate) fn metalocks_held() -> usize {
 /// How often the calling thread has taken the chain lock.
 pub(crate) fn chain_locks_taken() -> usize {
     CHAIN_LOCKS.get()
+}
+
+/// Makes the calling thread run `begin` once it holds a metalock or the chain lock, and `end` just
+/// before it holds none again.
+pub(crate) fn around_holds(begin: fn(), end: fn()) {
+    AROUND_HOLDS.set([begin, end]);
 }
 
 /// Pauses the calling actor just before it next drops the only metalock that it holds.
@@ -137,9 +158,15 @@ unsafe impl Metalock for WatchedMetalock {
         unsafe { self.0.lock() };
         METALOCKS.set(metalocks_held() + self.weight());
         CHAIN_LOCKS.set(chain_locks_taken() + 1 - self.weight());
+        if DEPTH.replace(DEPTH.get() + 1) == 0 {
+            AROUND_HOLDS.get()[0]();
+        }
     }
 
     unsafe fn unlock(&self, (): ()) {
+        if DEPTH.replace(DEPTH.get() - 1) == 1 {
+            AROUND_HOLDS.get()[1]();
+        }
         METALOCKS.set(metalocks_held() - self.weight());
         if metalocks_held() == 0 && STALLS.take() {
             pause();

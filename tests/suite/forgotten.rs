@@ -1,0 +1,160 @@
+//! A forgotten read guard holds its own lock wherever that goes, and no other.
+
+use crate::support::actor::{Actor, Phase, pause, start};
+use crate::support::link::finish_in_order;
+use crate::support::mutex::AGES;
+use crate::support::reads::{NAMED_LOCKS, QUIET_SPELL, Reads, probe, read_times};
+use crate::support::rwlock::{Mode, StagedLock, assert_free};
+use crate::support::{elsewhere, leak, watched};
+use std::{mem, sync::mpsc, thread};
+
+const HIGH: u8 = 3;
+
+/// Room for one lock after another.
+struct Place(*mut StagedLock);
+
+impl Place {
+    fn new(reads: Reads) -> Self {
+        let place = Self(Box::into_raw(Box::default()));
+        reads.bring_about(place.lock());
+        place
+    }
+
+    fn lock(&self) -> &'static StagedLock {
+        // SAFETY: it is never freed, and callers of `renew` have finished with it.
+        unsafe { &*self.0 }
+    }
+
+    /// Moves the lock out, and puts one in `reads` in its place.
+    ///
+    /// # Safety
+    ///
+    /// No earlier result of [`lock`](Self::lock) is used again.
+    unsafe fn renew(&self, reads: Reads) -> StagedLock {
+        // SAFETY: the caller's promise.
+        let old = unsafe { self.0.replace(StagedLock::default()) };
+        elsewhere({
+            let lock = self.lock();
+            move || reads.bring_about(lock)
+        });
+        old
+    }
+}
+
+/// Each kind of read to forget, with each mode of its lock and each mode of the next lock there.
+fn cases() -> impl Iterator<Item = (Mode, Reads, Reads)> {
+    let modes = Reads::ALL
+        .into_iter()
+        .flat_map(|old| Reads::ALL.map(|new| (old, new)));
+    modes.flat_map(|(old, new)| [Mode::Read, Mode::Upgradable].map(|kind| (kind, old, new)))
+}
+
+/// Runs `check` on a new thread that has forgotten a read of each kind, in each mode. It is given the
+/// lock, which has been moved, and a new one in each mode at the old address.
+fn after_forgetting(check: fn(StagedLock, &'static StagedLock)) {
+    for (kind, old, new) in cases() {
+        let case = thread::Builder::new().name(format!("{kind:?}, {old:?} then {new:?}"));
+        let thread = case.spawn(move || {
+            let place = Place::new(old);
+            mem::forget(kind.lock(place.lock()));
+            // SAFETY: the only user was the guard.
+            check(unsafe { place.renew(new) }, place.lock());
+        });
+        thread.unwrap().join().unwrap();
+    }
+}
+
+watched! {
+    fn the_moved_lock_stays_held() {
+        after_forgetting(|moved, _| {
+            let moved = leak(moved);
+            read_times(moved, 2000);
+            assert!(moved.is_locked() && moved.try_write().is_none());
+            let writer = Mode::Write.visit_for(moved, AGES);
+            assert_eq!(writer.settle(), Phase::Asleep);
+            writer.advance(AGES);
+            assert!(!writer.finish());
+            assert!(moved.try_read().is_some() && moved.try_write().is_none());
+        });
+    }
+
+    fn a_new_lock_at_its_address_is_free() {
+        after_forgetting(|_, new| {
+            elsewhere(|| assert_free(new));
+            assert_free(new);
+            read_times(new, QUIET_SPELL / 8);
+            assert_eq!(probe(new), Reads::Plain);
+        });
+    }
+
+    fn waiters_for_a_new_lock_at_its_address_do_not_boost_the_forgetter() {
+        after_forgetting(|_, new| {
+            let (reader, writer) = (Mode::Read.visit(new, 0), Mode::Write.visit(new, HIGH));
+            assert_eq!((reader.level(), Actor::current().level()), (HIGH, 0));
+            finish_in_order([reader, writer]);
+        });
+    }
+
+    fn the_forgetter_waits_its_turn_for_a_new_lock_at_its_address_without_a_deadlock() {
+        for wanted in Mode::ALL {
+            for (kind, old, new) in cases() {
+                let (sender, receiver) = mpsc::channel();
+                let forgetter = start(0, move || {
+                    let place = Place::new(old);
+                    mem::forget(kind.lock(place.lock()));
+                    // SAFETY: the only user was the guard.
+                    unsafe { place.renew(new) };
+                    sender.send(place.lock()).unwrap();
+                    pause();
+                    drop(wanted.lock(place.lock()));
+                });
+                let lock = receiver.recv().unwrap();
+                let [reader, writer] = [Mode::Read, Mode::Write].map(|mode| mode.visit(lock, 0));
+                assert_eq!(forgetter.resume(), Phase::Asleep, "{:?}", (kind, wanted, old, new));
+                finish_in_order([reader, writer]);
+                forgetter.finish();
+                assert_free(lock);
+            }
+        }
+    }
+
+    fn the_forgetter_inherits_while_it_really_reads_a_new_lock_at_its_address() {
+        after_forgetting(|_, new| {
+            let held = new.read();
+            let writer = Mode::Write.visit(new, HIGH);
+            assert_eq!(Actor::current().level(), HIGH);
+            drop(held);
+            assert_eq!(Actor::current().level(), 0);
+            finish_in_order([writer]);
+        });
+    }
+
+    fn a_forgotten_read_outlives_its_thread() {
+        for reads in Reads::ALL {
+            let lock: &StagedLock = reads.lock();
+            elsewhere(|| mem::forget(lock.read()));
+            Mode::Read.visit(lock, 0).finish();
+            assert!(lock.is_locked() && lock.try_write().is_none());
+            assert!(lock.try_read().is_some());
+        }
+    }
+
+    fn a_thread_that_has_forgotten_more_reads_than_it_has_slots_still_reads() {
+        for reads in Reads::ALL {
+            elsewhere(|| {
+                let place = Place::new(reads);
+                for _ in 0..3 * NAMED_LOCKS {
+                    let held = place.lock().read();
+                    let writer = Mode::Write.visit(place.lock(), 0);
+                    assert_eq!(writer.settle(), Phase::Asleep);
+                    drop(held);
+                    finish_in_order([writer]);
+                    mem::forget(place.lock().read());
+                    // SAFETY: the writer has exited.
+                    let moved = unsafe { place.renew(reads) };
+                    assert!(moved.try_write().is_none());
+                }
+            });
+        }
+    }
+}
