@@ -1,6 +1,6 @@
 //! How a lock moves between its modes of reading, and the barriers that writers pay for them.
 
-use crate::support::actor::{Event, Phase, Started, pause, start};
+use crate::support::actor::{Actor, Event, Phase, Started, pause, start};
 use crate::support::link::finish_in_order;
 use crate::support::ranked::Ranked;
 use crate::support::reads::{
@@ -11,7 +11,6 @@ use crate::support::rwlock::{
     DEFAULT, EXCLUSIVE, INHERIT_ALL, Mode, Staged, Subject, assert_free, strict, use_uncontended,
     warm_lock,
 };
-use crate::support::scripted::stall_in_metalock;
 use crate::support::{elsewhere, leak, watched};
 use goll::lock_api::RwLock;
 use goll::platform::Portable;
@@ -177,14 +176,19 @@ watched! {
         let lock = Reads::HalfFenced.lock::<Raw>();
         let reader = Mode::Read.visit(lock, 0);
         let writer = start(0, || {
-            stall_in_metalock();
+            let mut has_paused = false;
+            Actor::current().on_event(move |event| {
+                let has_queued = event == Event::Metalock && Subject::is_awaited(lock);
+                if has_queued && !std::mem::replace(&mut has_paused, true) {
+                    pause();
+                }
+            });
             *lock.write() += 1;
             BARRIERS.get()
         });
-        reader.pause_at(Event::Metalock);
-        assert_eq!(reader.resume(), Phase::Paused);
-        assert_eq!(writer.finish(), 0);
+        assert_eq!(writer.settle(), Phase::Paused);
         reader.finish();
+        assert_eq!(writer.finish(), 0);
     }
 
     fn a_try_write_that_sees_a_leaf_fails_without_a_barrier() {

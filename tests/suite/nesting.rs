@@ -62,8 +62,7 @@ watched! {
     }
 
     fn reads_nest_to_a_great_depth_and_the_last_guard_still_inherits() {
-        // More than all of a thread's slots can count.
-        const DEPTH: usize = 3000;
+        const DEPTH: usize = 300;
         for reads in Reads::ALL {
             for (before, outer_lasts) in [(1, true), (1, false), (DEPTH, true), (DEPTH, false)] {
                 let lock: &StagedLock = reads.lock();
@@ -76,9 +75,10 @@ watched! {
                     pause();
                     drop((lock.read(), last));
                 });
-                let writer = Mode::Write.visit(lock, HIGH);
+                let writer = Mode::Write.visit(lock, 0);
                 let case = (reads, before, outer_lasts);
                 assert_eq!(reader.resume(), Phase::Paused, "{case:?}");
+                writer.rebase(HIGH);
                 assert_eq!((reader.level(), writer.settle()), (HIGH, Phase::Asleep), "{case:?}");
                 finish_in_order([reader, writer]);
                 assert_free(lock);
@@ -86,11 +86,26 @@ watched! {
         }
     }
 
+    fn reads_nest_deeper_than_all_of_a_threads_slots_can_count() {
+        for reads in Reads::ALL {
+            let lock: &StagedLock = reads.lock();
+            let outer = lock.read();
+            let writer = Mode::Write.visit(lock, 0);
+            let inner: Vec<_> = (0..3000).map(|_| lock.read()).collect();
+            drop(outer);
+            for guard in inner {
+                assert_eq!(writer.settle(), Phase::Asleep);
+                drop(guard);
+            }
+            finish_in_order([writer]);
+        }
+    }
+
     fn a_thread_that_always_takes_the_next_read_before_it_ends_the_last_is_never_stopped() {
         for reads in Reads::ALL {
             let lock: &StagedLock = reads.lock();
             let mut held = lock.read();
-            let writer = Mode::Write.visit(lock, HIGH);
+            let writer = Mode::Write.visit(lock, 0);
             for _ in 0..1000 {
                 held = lock.read();
             }

@@ -2,7 +2,7 @@
 
 use crate::support::actor::{Event, Phase, Started, pause, start};
 use crate::support::link::{KINDS, Link, finish_in_order, levels, time_out};
-use crate::support::reads::Reads;
+use crate::support::reads::{QUIET_SPELL, Reads, read_times};
 use crate::support::rwlock::{DEFAULT, INHERIT_NONE, Mode, Staged, StagedLock, assert_free};
 use crate::support::watched;
 
@@ -94,10 +94,12 @@ watched! {
     fn readers_that_arrived_in_different_modes_inherit_together() {
         let lock: &StagedLock = Reads::Counted.lock();
         let mut readers = vec![Mode::Read.visit(lock, LOW)];
-        for reads in [Reads::Fenced, Reads::HalfFenced, Reads::Plain] {
+        for reads in [Reads::Fenced, Reads::HalfFenced] {
             reads.bring_about(lock);
             readers.push(Mode::Read.visit(lock, LOW));
         }
+        read_times(lock, QUIET_SPELL);
+        readers.push(Mode::Read.visit(lock, LOW));
         let writer = Mode::Write.visit(lock, HIGH);
         assert_all_at(&readers, HIGH);
         finish_in_order(readers.into_iter().chain([writer]));
