@@ -44,9 +44,6 @@ impl Ledger {
 }
 
 struct Worker {
-    /// Its place in the crowd.
-    #[cfg_attr(not(target_os = "linux"), allow(dead_code))]
-    index: usize,
     rng: Rng,
     writes: u64,
     /// Whether a blocking read may nest.
@@ -165,7 +162,6 @@ fn crowd<P: Platform>(priorities: u8, round: impl Fn(&mut Worker) + Sync) -> u64
     let run = |seed: usize| {
         let rng = Rng::with_seed(seed as u64);
         let mut worker = Worker {
-            index: seed,
             rng,
             writes: 0,
             nests: false,

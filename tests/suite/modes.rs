@@ -175,7 +175,7 @@ watched! {
     fn a_writer_pays_no_barrier_for_a_leaf_that_is_left_as_it_queues() {
         let lock = Reads::HalfFenced.lock::<Raw>();
         let reader = Mode::Read.visit(lock, 0);
-        let writer = start(0, || {
+        let writer = start(0, move || {
             let mut has_paused = false;
             Actor::current().on_event(move |event| {
                 let has_queued = event == Event::Metalock && Subject::is_awaited(lock);
