@@ -69,7 +69,8 @@ fn assert_served(thread: Started) {
 watched! {
     fn a_reader_that_joins_a_reused_node_strands_no_other() {
         for lock in OLL.map(shared) {
-            drop(lock.hold(Mode::Read));
+            // Overlapping reads bring the node's leaves into use, so the joiner asks for its CPU.
+            drop([(); 20].map(|()| lock.hold(Mode::Read)));
             let joiner = stalled(|| {
                 let _held = lock.acquire(Mode::Read, Call::Try).unwrap();
                 pause();

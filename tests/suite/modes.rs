@@ -11,6 +11,7 @@ use crate::support::rwlock::{
     DEFAULT, EXCLUSIVE, INHERIT_ALL, Mode, Staged, Subject, assert_free, strict, use_uncontended,
     warm_lock,
 };
+use crate::support::scripted::stall_in_metalock;
 use crate::support::{elsewhere, leak, watched};
 use goll::lock_api::RwLock;
 use goll::platform::Portable;
@@ -176,19 +177,20 @@ watched! {
         let lock = Reads::HalfFenced.lock::<Raw>();
         let reader = Mode::Read.visit(lock, 0);
         let writer = start(0, move || {
-            let mut has_paused = false;
-            Actor::current().on_event(move |event| {
-                let has_queued = event == Event::Metalock && Subject::is_awaited(lock);
-                if has_queued && !std::mem::replace(&mut has_paused, true) {
-                    pause();
+            // The first metalock is that of its own record, and the second that of the queue.
+            Actor::current().on_event(|_| {
+                if Actor::current().count(Event::Metalock) == 2 {
+                    stall_in_metalock();
                 }
             });
             *lock.write() += 1;
             BARRIERS.get()
         });
-        assert_eq!(writer.settle(), Phase::Paused);
-        reader.finish();
+        assert!(writer.settle() == Phase::Paused && Subject::is_awaited(lock));
+        reader.pause_at(Event::Metalock);
+        assert_eq!(reader.resume(), Phase::Paused);
         assert_eq!(writer.finish(), 0);
+        reader.finish();
     }
 
     fn a_try_write_that_sees_a_leaf_fails_without_a_barrier() {

@@ -1,6 +1,6 @@
 //! A thread that reads a lock already does not wait behind a writer that waits for it.
 
-use crate::support::actor::{Phase, pause, start};
+use crate::support::actor::{Actor, Event, Phase, pause, start};
 use crate::support::link::finish_in_order;
 use crate::support::mutex::AGES;
 use crate::support::reads::Reads;
@@ -62,7 +62,7 @@ watched! {
     }
 
     fn reads_nest_to_a_great_depth_and_the_last_guard_still_inherits() {
-        const DEPTH: usize = 300;
+        const DEPTH: usize = 3000;
         for reads in Reads::ALL {
             for (before, outer_lasts) in [(1, true), (1, false), (DEPTH, true), (DEPTH, false)] {
                 let lock: &StagedLock = reads.lock();
@@ -86,29 +86,15 @@ watched! {
         }
     }
 
-    fn reads_nest_deeper_than_all_of_a_threads_slots_can_count() {
-        for reads in Reads::ALL {
-            let lock: &StagedLock = reads.lock();
-            let outer = lock.read();
-            let writer = Mode::Write.visit(lock, 0);
-            let inner: Vec<_> = (0..3000).map(|_| lock.read()).collect();
-            drop(outer);
-            for guard in inner {
-                assert_eq!(writer.settle(), Phase::Asleep);
-                drop(guard);
-            }
-            finish_in_order([writer]);
-        }
-    }
-
     fn a_thread_that_always_takes_the_next_read_before_it_ends_the_last_is_never_stopped() {
         for reads in Reads::ALL {
             let lock: &StagedLock = reads.lock();
-            let mut held = lock.read();
-            let writer = Mode::Write.visit(lock, 0);
+            let (mut held, wakes) = (lock.read(), Actor::current().count(Event::Unpark));
+            let writer = Mode::Write.visit(lock, HIGH);
             for _ in 0..1000 {
                 held = lock.read();
             }
+            assert_eq!(Actor::current().count(Event::Unpark), wakes, "it woke itself");
             assert_eq!(writer.settle(), Phase::Asleep);
             drop(held);
             finish_in_order([writer]);

@@ -107,7 +107,7 @@ fn waiters_enter_as_the_table_says() {
     }
 }
 
-/// Whether a reader can read again while a writer waits.
+/// Whether a reader can read again by `try_read` while a writer waits. A timed read always can.
 fn reads_nest<R: Subject>() -> bool {
     const TIME: Duration = Duration::from_secs(1);
     let lock = warm_lock::<R>();
@@ -121,12 +121,12 @@ fn reads_nest<R: Subject>() -> bool {
     reader.advance(TIME);
     let [tried, waited] = reader.finish();
     writer.finish();
-    assert_eq!(tried, waited);
-    waited
+    assert!(waited, "a timed read waited for the writer");
+    tried
 }
 
 #[test]
-fn only_readers_first_lets_a_nested_read_pass_a_writer() {
+fn only_readers_first_lets_a_nested_try_read_pass_a_writer() {
     let _watchdog = watchdog();
     let nests = under_each_order!(reads_nest, 2).map(|test| test());
     assert_eq!(nests, [false, false, false, true, false]);

@@ -28,10 +28,20 @@ watched! {
         for held in Mode::ALL {
             let lock = warm_lock::<Staged<DEFAULT, 2>>();
             let threads = [held, Mode::Write].map(|mode| mode.visit(lock, 0));
-            assert!(Mode::ALL.iter().all(|mode| mode.try_lock(lock).is_none()));
-            assert_eq!(Actor::current().events(), [], "{held:?}");
-            finish_in_order(threads);
+            let trier = start(0, || {
+                assert!(Mode::ALL.iter().all(|mode| mode.try_lock(lock).is_none()));
+            });
+            assert_eq!(trier.events(), [], "{held:?}");
+            finish_in_order(threads.into_iter().chain([trier]));
         }
+    }
+
+    fn a_thread_that_polls_the_lock_that_it_read_last_takes_the_metalock_once_at_most() {
+        let lock = warm_lock::<Staged<DEFAULT, 2>>();
+        let threads = [Mode::Read, Mode::Write].map(|mode| mode.visit(lock, 0));
+        assert!((0..100).all(|_| lock.try_read().is_none()));
+        assert!(Actor::current().count(Event::Metalock) <= 1);
+        finish_in_order(threads);
     }
 
     fn only_a_thread_that_waits_behind_a_blocked_holder_takes_the_chain_lock() {
