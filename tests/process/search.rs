@@ -62,10 +62,8 @@ fn add_idle_threads() {
 
 fn protect(access: c_int) {
     // SAFETY: the pages hold nothing but the records.
-    assert_eq!(
-        unsafe { libc::mprotect(RECORDS.load(Relaxed).cast(), BYTES, access) },
-        0
-    );
+    let result = unsafe { libc::mprotect(RECORDS.load(Relaxed).cast(), BYTES, access) };
+    assert_eq!(result, 0);
 }
 
 fn hide() {
