@@ -25,7 +25,10 @@ type Side<P> = &'static Calls<P>;
 
 /// Runs `test` under a watchdog with the host's copy and the library's, in both orders.
 fn both_ways<P: Platform>(pick: fn(&'static Exports) -> Side<P>, test: fn([Side<P>; 2])) {
+    static ONE_AT_A_TIME: parking_lot::Mutex<()> = parking_lot::Mutex::new(());
     let Some(plugin) = Plugin::open() else { return };
+    // That keeps the two copies at about the same lock number.
+    let _turn = ONE_AT_A_TIME.lock();
     let _watchdog = watchdog();
     let [host, library] = [&Exports::OWN, leak(plugin).exports()].map(pick);
     assert!(
@@ -123,19 +126,21 @@ fn a_writer_of_either_copy_sleeps_until_the_readers_of_both_have_left<P: Platfor
 
 /// Each registry numbers its locks from the same start.
 fn a_read_of_one_copys_lock_does_not_hold_a_lock_of_the_other<P: Platform>(sides: [Side<P>; 2]) {
-    let [ours, theirs] = sides.map(|side| [(); 4].map(|()| locks_read_by(side)[1]));
-    for held in ours {
-        let readers = sides.map(|side| Holder::start(side, Hold::Read(held), None));
-        for (lock, side) in theirs
-            .into_iter()
-            .flat_map(|lock| sides.map(|side| (lock, side)))
-        {
-            assert_eq!(
-                (side.hold)(Hold::Write(lock), Some(Duration::ZERO), &mut || {}),
-                Outcome::Held
-            );
-        }
-        readers.into_iter().for_each(Holder::finish);
+    let [ours, theirs] = sides.map(|side| [(); 8].map(|()| locks_read_by(side)));
+    let is_free = |side: Side<P>, lock| {
+        (side.hold)(Hold::Write(lock), Some(Duration::ZERO), &mut || {}) == Outcome::Held
+    };
+    for (held, side) in (ours.into_iter().flatten()).flat_map(|lock| sides.map(|side| (lock, side)))
+    {
+        // Writes would wear the leaves away, so this only looks.
+        let mut any_is_held = true;
+        (side.hold)(Hold::Read(held), None, &mut || {
+            any_is_held = theirs.iter().flatten().any(|lock| lock.is_locked());
+        });
+        assert!(!any_is_held);
+    }
+    for lock in theirs.into_iter().flatten() {
+        assert!(sides.into_iter().all(|side| is_free(side, lock)));
     }
 }
 
