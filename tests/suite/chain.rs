@@ -45,7 +45,8 @@ fn pull(link: Link) -> (Started<bool>, usize) {
         let top = stack_address();
         Actor::current().on_event(move |event| {
             if event == Event::Apply(Priority::new(HIGH)) {
-                report.send(top.abs_diff(stack_address())).unwrap();
+                // After `pull` has returned, a sweep may still boost the threads of other tests.
+                _ = report.send(top.abs_diff(stack_address()));
             }
         });
         link.take_for(AGES).is_some()
