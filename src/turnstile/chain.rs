@@ -7,10 +7,10 @@
 //!
 //! A change of priority goes on from an owner within the walk, and from readers in a [`sweep`] after it.
 
-use super::step::{Attention, Effect, step};
+use super::step::{Attention, Effect, keep_boost, step};
 use super::waiter::Stage;
 use super::{Resource, Waiter, presence};
-use crate::port::{Metalock, Platform, Priority, Reader, Registry, Thread, locked};
+use crate::port::{Lender, Loan, Metalock, Platform, Priority, Reader, Registry, Thread, locked};
 use crate::primitive::abort_on_unwind;
 use core::ptr;
 
@@ -172,16 +172,19 @@ fn walk_from<P: Platform>(thread: &'static Thread<P>) -> (Attention, fn()) {
 /// Walks from each reader whose priority has moved while it was blocked, and wakes each boosted one
 /// that has been chosen.
 ///
-/// It finds them in the registry, since their roster may be gone. A mark is cleared only by the walk
-/// that follows it, so a thread that is preempted in a sweep holds up no other.
+/// It finds them in the registry, since their roster may be gone. So it may take over a walk that a more
+/// urgent thread was going to make, and it runs at the priority that it carries until it has finished.
 pub(crate) fn sweep<P: Platform>() {
     let registry = Registry::of::<P>();
+    let kept = Loan::<P>::new(Lender::Itself);
     let mut group = 0;
     while group < registry.groups_in_use() {
         let threads = registry.group(group).filter_map(Reader::thread::<P>);
         group += 1;
         for thread in threads {
             if thread.is_overdue() {
+                // SAFETY: it is cancelled below, and every caller aborts if this unwinds.
+                unsafe { keep_boost(&kept, thread.due_priority()) };
                 if walk_from(thread).0 != Attention::None {
                     group = 0;
                 }
@@ -190,6 +193,7 @@ pub(crate) fn sweep<P: Platform>() {
             }
         }
     }
+    kept.cancel();
 }
 
 /// Carries on from a change in the due priority of `thread`.
