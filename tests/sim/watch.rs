@@ -7,7 +7,7 @@ use crate::kernel::{Kernel, State};
 use crate::ledger::{Call, Ledger, Verdict, require};
 use crate::locks::Lock;
 use crate::model::{Hold, Queue};
-use crate::plan::{LockId, MONITOR, Mode, Op, Outcome, SEATS, ThreadId};
+use crate::plan::{Kind, LockId, MONITOR, MOST_READERS, Mode, Op, Outcome, ThreadId};
 use crate::port::record;
 use crate::referee::Referee;
 use crate::trace::Way;
@@ -71,7 +71,7 @@ impl Sleeper {
         })
     }
 
-    /// Whether it may be waiting for some hold to end, if only behind a waiter or for a seat.
+    /// Whether it may be waiting for some hold to end, if only behind a waiter or for room.
     fn may_await_a_holder(self, ledger: &Ledger) -> bool {
         let holders = ledger.seen.holds_on(Queue::Lock(self.lock)).count();
         let is_rival = |call: &Call| {
@@ -81,7 +81,7 @@ impl Sleeper {
         };
         self.obstacles(ledger).next().is_some()
             || (holders > usize::from(self.upgrades) && unfinished(ledger).any(is_rival))
-            || (ledger.seen.specs[self.lock.0].is_seated() && holders >= SEATS)
+            || (ledger.seen.specs[self.lock.0].limits_readers() && holders >= MOST_READERS)
     }
 }
 
@@ -127,10 +127,12 @@ impl Watch {
         for ((owed, task), call) in self.owed.iter_mut().zip(&kernel.tasks).zip(&ledger.pending) {
             *owed = call.map_or(task.applied, |_| task.applied.min(*owed));
         }
-        for call in unfinished(ledger) {
+        for call in unfinished(ledger).filter(|call| is_parked(kernel, call.thread)) {
             // A fall reaches the record, and so the holders, before it reaches the kernel.
             let owed = self.owed[call.thread.0].min(record(call.thread).effective_priority());
             if owed > Priority::ORDINARY
+                // A fall that is half stored may have reached the queue already.
+                && !kernel.is_locked_within(record(call.thread))
                 && let Some(sleeper) = Sleeper::of(call, kernel, referee)
             {
                 check_holders(sleeper, owed, kernel, ledger)?;
@@ -162,8 +164,8 @@ fn check_holders(sleeper: Sleeper, owed: Priority, kernel: &Kernel, ledger: &Led
     Ok(())
 }
 
-/// If only a release that is under way can wake the sleeper, and each such release is of a hold that
-/// must be boosted, then one of them runs at `owed`.
+/// If only calls that are under way can wake the sleeper, then one of them runs at `owed`. Where readers
+/// are not boosted, that is checked only if each is the release of a hold that is.
 fn check_releasers(
     sleeper: Sleeper,
     owed: Priority,
@@ -195,7 +197,8 @@ fn check_releasers(
         let mut sleepers = unfinished(ledger).filter_map(|call| Sleeper::of(call, kernel, referee));
         wakers().any(|call| call.trace.way == Way::Queued) && sleepers.any(may_hold_unboosted)
     };
-    if wakers().all(is_boosted_release) && !may_await_a_successor() {
+    let boosts_all = spec.kind == Kind::RwLock && spec.boosts(Mode::Read);
+    if (boosts_all || wakers().all(is_boosted_release)) && !may_await_a_successor() {
         let best = wakers()
             .map(|call| kernel.tasks[call.thread.0].applied)
             .max();
