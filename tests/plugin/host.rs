@@ -65,15 +65,21 @@ pub(crate) struct Plugin {
 }
 
 impl Plugin {
-    /// Loads the library, or says why the test is skipped.
-    pub(crate) fn open() -> Option<Self> {
+    /// Builds the library, or says why the test is skipped.
+    pub(crate) fn path() -> Option<&'static CStr> {
         static PATH: LazyLock<CString> = LazyLock::new(build);
         if let Some(obstacle) = obstacle() {
             println!("skipped: {obstacle}");
             return None;
         }
+        Some(&PATH)
+    }
+
+    /// Loads the library, or says why the test is skipped.
+    pub(crate) fn open() -> Option<Self> {
+        let path = Self::path()?;
         // SAFETY: the path is that of `lib.rs`, whose only initialiser is the crate's.
-        let handle = unsafe { libc::dlopen(PATH.as_ptr(), libc::RTLD_NOW | libc::RTLD_LOCAL) };
+        let handle = unsafe { libc::dlopen(path.as_ptr(), libc::RTLD_NOW | libc::RTLD_LOCAL) };
         // SAFETY: after a failure there is a message.
         assert!(!handle.is_null(), "{:?}", unsafe {
             CStr::from_ptr(libc::dlerror())

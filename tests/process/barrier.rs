@@ -1,7 +1,7 @@
 //! Locks in a process that loses `membarrier`, never has it, or forks.
 
-use crate::cases::silence_panics;
-use crate::child::{self, fail_system_call};
+use crate::child::{self, silence_panics};
+use crate::filter::fail_system_call;
 use crate::support::reads::{Metered, QUIET_SPELL, Reads, probe, read_times};
 use crate::support::rwlock::{DEFAULT, Subject, assert_free};
 use crate::support::{leak, watchdog::until};

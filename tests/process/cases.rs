@@ -5,7 +5,8 @@ use crate::barrier::{
     locks_work_with_membarrier_forbidden_from_the_start,
     plain_locks_survive_the_loss_of_membarrier, plain_locks_work_in_the_child_of_a_fork,
 };
-use crate::child::{self, forbid_system_calls};
+use crate::child::{self, silence_panics};
+use crate::filter::{self, forbid_system_calls};
 use crate::search::{
     a_writer_looks_at_no_idle_thread_while_it_holds_a_metalock,
     a_writer_that_searches_hidden_threads_faults,
@@ -19,14 +20,10 @@ use crate::support::{elsewhere, watchdog::until};
 use goll::platform::{Linux, Portable};
 use goll::port::{Platform, Priority};
 use goll::rwlock::RawRwLock;
-use std::os::unix::process::{ExitStatusExt, parent_id};
+use std::os::unix::process::ExitStatusExt;
 use std::{sync::LazyLock, thread};
 
-macro_rules! named {
-    ($($test:ident,)*) => { [$((stringify!($test), $test),)*] };
-}
-
-pub(crate) const ALL: [(&str, fn()); 12] = named![
+pub(crate) const ALL: crate::Tests = named![
     uncontended_calls_make_no_system_call,
     a_hook_that_panics_while_a_thread_is_queued_aborts,
     a_hook_that_panics_in_the_middle_of_an_upgrade_aborts,
@@ -41,12 +38,6 @@ pub(crate) const ALL: [(&str, fn()); 12] = named![
     a_writer_that_searches_hidden_threads_faults,
 ];
 
-/// Keeps an expected abort out of the log.
-pub(crate) fn silence_panics() {
-    // SAFETY: `std` ignores writes to a closed standard error, and the process opens nothing more.
-    unsafe { libc::close(libc::STDERR_FILENO) };
-}
-
 fn uncontended_calls_make_no_system_call() {
     fn check<R: Subject>() {
         let status = child::run(|| {
@@ -59,18 +50,9 @@ fn uncontended_calls_make_no_system_call() {
         assert!(status.success(), "{}: {status}", std::any::type_name::<R>());
     }
 
-    if option_env!("RUSTFLAGS").is_some_and(|flags| flags.contains("-Zsanitizer")) {
-        return println!("skipped: a sanitizer makes system calls of its own");
+    if !filter::can_kill() {
+        return;
     }
-    let control = child::run(|| {
-        if forbid_system_calls() {
-            std::hint::black_box(parent_id());
-        }
-    });
-    if control.success() {
-        return println!("skipped: seccomp filters do not work here");
-    }
-    assert_eq!(control.signal(), Some(libc::SIGSYS));
     check::<goll::RawRwLock>();
     check::<goll::RawCompactRwLock>();
     check::<RawRwLock<Linux, INHERIT_ALL, 4>>();
@@ -137,7 +119,7 @@ fn a_yield_that_panics_in_a_queue_of_the_catalog_aborts() {
     }
 }
 
-/// The child may use any lock that no other thread held or waited for, its own holds included.
+/// The child may use any lock that no other thread held, its own holds included.
 fn locks_work_in_the_child_of_a_fork() {
     fn check<R: Subject>() {
         let (lock, idle) = (warm_lock::<R>(), warm_lock::<R>());
@@ -191,12 +173,8 @@ fn no_thread_in_the_child_of_a_fork_takes_over_the_wait_of_one_that_was_exiting(
         }
     });
     until(|| Raw::is_awaited(*AWAITED));
-    let control = child::run(|| {
-        silence_panics();
-        elsewhere(|| ());
-    });
-    if !control.success() {
-        return println!("skipped: as in QEMU, the child of several threads cannot start another");
+    if !child::can_start_threads() {
+        return;
     }
     let status = child::run(|| {
         let lock = warm_lock::<Raw>();

@@ -1,9 +1,13 @@
 //! Running a closure in a child process.
 
 use crate::support::watchdog::time_limit;
+use goll::port::Priority;
 use std::os::unix::process::ExitStatusExt;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::process::ExitStatus;
+
+/// The priority of an urgent thread.
+pub(crate) const REAL_TIME: Priority = Priority::new(20);
 
 /// The exit code of a child whose closure unwound.
 const UNWOUND: i32 = 101;
@@ -31,46 +35,30 @@ pub(crate) fn run(body: impl FnOnce()) -> ExitStatus {
     ExitStatus::from_raw(status)
 }
 
-/// Makes any system call but `exit_group` kill the process with `SIGSYS`. Returns whether it could.
-pub(crate) fn forbid_system_calls() -> bool {
-    install_filter(
-        libc::SYS_exit_group,
-        libc::SECCOMP_RET_ALLOW,
-        libc::SECCOMP_RET_KILL_PROCESS,
-    )
+/// Keeps an expected abort out of the log.
+pub(crate) fn silence_panics() {
+    // SAFETY: `std` ignores writes to a closed standard error, and the process opens nothing more.
+    unsafe { libc::close(libc::STDERR_FILENO) };
 }
 
-/// Makes `call` fail with `EPERM` in this thread and its descendants. Returns whether it could.
-pub(crate) fn fail_system_call(call: libc::c_long) -> bool {
-    install_filter(
-        call,
-        libc::SECCOMP_RET_ERRNO | libc::EPERM as u32,
-        libc::SECCOMP_RET_ALLOW,
-    )
-}
-
-fn install_filter(call: libc::c_long, verdict: u32, otherwise: u32) -> bool {
-    let instruction = |code: u32, k, jf| libc::sock_filter {
-        code: code as u16,
-        jt: 0,
-        jf,
-        k,
-    };
-    let mut filter = [
-        // The number of the call is at offset zero.
-        instruction(libc::BPF_LD | libc::BPF_W | libc::BPF_ABS, 0, 0),
-        instruction(libc::BPF_JMP | libc::BPF_JEQ | libc::BPF_K, call as u32, 1),
-        instruction(libc::BPF_RET, verdict, 0),
-        instruction(libc::BPF_RET, otherwise, 0),
-    ];
-    let program = libc::sock_fprog {
-        len: filter.len() as u16,
-        filter: filter.as_mut_ptr(),
-    };
-    let [on, unused, mode]: [libc::c_ulong; 3] = [1, 0, libc::SECCOMP_MODE_FILTER.into()];
-    // SAFETY: the program is valid, and the kernel copies it.
-    unsafe {
-        libc::prctl(libc::PR_SET_NO_NEW_PRIVS, on, unused, unused, unused) == 0
-            && libc::prctl(libc::PR_SET_SECCOMP, mode, &raw const program) == 0
+/// Whether a child can start a thread, given that the caller has several. If not, says that the test
+/// is skipped.
+pub(crate) fn can_start_threads() -> bool {
+    let control = run(|| {
+        silence_panics();
+        std::thread::spawn(|| ()).join().unwrap();
+    });
+    if !control.success() {
+        println!("skipped: as in QEMU, the child of several threads cannot start another");
     }
+    control.success()
+}
+
+/// Whether threads may be made real-time. If not, says what is skipped.
+pub(crate) fn can_be_real_time() -> bool {
+    let can = goll::platform::linux::can_boost(REAL_TIME);
+    if !can {
+        println!("skipped: real-time threads need CAP_SYS_NICE or RLIMIT_RTPRIO");
+    }
+    can
 }

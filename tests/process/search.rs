@@ -109,7 +109,7 @@ pub(crate) fn a_writer_looks_at_no_idle_thread_while_it_holds_a_metalock() {
 pub(crate) fn a_writer_that_searches_hidden_threads_faults() {
     for reads in Reads::ALL {
         let status = child::run(|| {
-            crate::cases::silence_panics();
+            child::silence_panics();
             add_idle_threads();
             wait_behind_readers(reads, hide);
         });
