@@ -9,8 +9,8 @@
 //!
 //! # Invariants
 //!
-//! 1. A record's list of lenders, and the `next` of each record on it, belong to the holder of `lock`.
-//! 2. While a word names another thread, its record is on that thread's list, or that thread has just
+//! 1. A record's two lists of lenders, and the `next` of each record on them, belong to the holder of `lock`.
+//! 2. While a word names another thread, its record is on a list of that thread, or that thread has just
 //!    taken it off and is about to unlock the word.
 
 use super::record::Local;
@@ -34,6 +34,17 @@ impl Link {
     fn set(&self, to: Option<&'static Local>) {
         (self.0).store(to.map_or(ptr::null(), ptr::from_ref).cast_mut(), Relaxed);
     }
+
+    /// Takes `lender` off the list that starts here, if it is on it.
+    fn remove(&self, lender: &Local) {
+        let mut link = self;
+        while let Some(listed) = link.get() {
+            if ptr::eq(listed, lender) {
+                return link.set(lender.lending.next.get());
+            }
+            link = &listed.lending.next;
+        }
+    }
 }
 
 /// One thread's part in lending, as a waiter and as a holder.
@@ -46,17 +57,20 @@ pub(super) struct Lending {
     lock: PiMetalock,
     /// The latest of those who lend to this thread.
     lenders: Link,
+    /// The first of those whom this thread is now repaying. The list is empty outside [`repay`].
+    due: Link,
 }
 
 impl Default for Lending {
     fn default() -> Self {
-        let [holder, next, lenders] = Default::default();
+        let [holder, next, lenders, due] = Default::default();
         Self {
             word: AtomicU32::new(0),
             holder,
             next,
             lock: PiMetalock::INIT,
             lenders,
+            due,
         }
     }
 }
@@ -65,6 +79,7 @@ impl Lending {
     /// Forgets the lenders, which have stayed behind in a `fork`.
     pub(super) fn forget_lenders(&self) {
         self.lenders.set(None);
+        self.due.set(None);
     }
 }
 
@@ -105,28 +120,32 @@ pub(super) fn sleep(me: &'static Local, deadline: Option<Instant>) {
         }
     }
     locked(&holder.lending.lock, || {
-        let mut link = &holder.lending.lenders;
-        while let Some(lender) = link.get() {
-            if ptr::eq(lender, me) {
-                return link.set(me.lending.next.get());
-            }
-            link = &lender.lending.next;
-        }
+        holder.lending.lenders.remove(me);
+        holder.lending.due.remove(me);
     });
 }
 
 /// Wakes all who lend to `me`, the caller. Each wake ends that waiter's boost.
+///
+/// One that waits for another lock of the caller's lends again at once, and on one CPU before the caller
+/// goes on. So offers made meanwhile are left alone, or this would never end.
 #[inline]
 pub(super) fn repay(me: &'static Local) {
     let own = &me.lending;
     // A waiter made its offer under the metalock that the caller has since held.
-    while own.lenders.get().is_some() {
-        let lender = locked(&own.lock, || {
-            let lender = own.lenders.get()?;
-            own.lenders.set(lender.lending.next.get());
-            Some(lender)
-        });
-        lender.inspect(|lender| release(me, lender));
+    if own.lenders.get().is_none() {
+        return;
+    }
+    let next_due = || (own.due.get()).inspect(|lender| own.due.set(lender.lending.next.get()));
+    let mut next = locked(&own.lock, || {
+        own.due.set(own.lenders.get());
+        own.lenders.set(None);
+        next_due()
+    });
+    while let Some(lender) = next {
+        release(me, lender);
+        // Only the caller adds to that list.
+        next = own.due.get().and_then(|_| locked(&own.lock, next_due));
     }
 }
 
