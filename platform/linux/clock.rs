@@ -6,7 +6,7 @@ pub use std::time::Instant;
 #[cfg(not(feature = "std"))]
 pub use bare::Instant;
 
-/// The time on `clock`, which is one that every kernel has.
+/// The time on `clock`, or zero if that cannot be read.
 pub(super) fn read(clock: libc::clockid_t) -> core::time::Duration {
     let mut time = core::mem::MaybeUninit::<libc::timespec>::zeroed();
     // SAFETY: the pointer is valid, and so is a zeroed `timespec`.

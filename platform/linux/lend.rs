@@ -7,6 +7,10 @@
 //! The word has only ever one waiter, so the kernel forgets it when that waiter returns, and its next
 //! value may simply be stored.
 //!
+//! While a futex's owner runs on another CPU, the kernel has the waiter spin, and does not look at its
+//! timeout (`rtmutex_spin_on_owner`). So a waiter with a deadline lends only to a holder that is not
+//! running, and keeps an eye on one that is.
+//!
 //! # Invariants
 //!
 //! 1. A record's two lists of lenders, and the `next` of each record on them, belong to the holder of `lock`.
@@ -15,11 +19,17 @@
 
 use super::record::Local;
 use super::sched::REFUSALS;
-use super::{FutexParker, Instant, PiMetalock, futex};
+use super::{FutexParker, Instant, PiMetalock, clock, futex};
 use crate::port::{Metalock, Parker, locked};
 use core::sync::atomic::{AtomicPtr, AtomicU32, Ordering::Relaxed};
 use core::{ptr, time::Duration};
 use libc::{EAGAIN, EDEADLK, EINTR, ESRCH, ETIMEDOUT, FUTEX_TID_MASK};
+
+/// The longest sleep on a holder. It matters only if the holder lets go through another copy of the crate,
+/// or if the kernel has refused to lend for the moment.
+const LONGEST_SLEEP: Duration = Duration::from_millis(20);
+/// How soon a waiter with a deadline looks again at a running holder, which may have been preempted.
+const WATCH_PERIOD: Duration = Duration::from_micros(250);
 
 /// A record, or none. It is `Relaxed`, because a metalock orders each use.
 #[derive(Default)]
@@ -97,17 +107,27 @@ pub(super) fn offer(me: &'static Local, holder: &'static Local) {
     });
 }
 
-/// Sleeps until the holder given to [`offer`] repays, or until `deadline`.
+/// Whether `thread`, which is not the caller's, is on a CPU.
+fn is_running(thread: &Local) -> bool {
+    // The kernel's `make_thread_cpuclock(id, CPUCLOCK_SCHED)`. If it cannot be read, it stays at zero.
+    let cpu_time = (!thread.id() << 3) | 6;
+    clock::read(cpu_time) < clock::read(cpu_time)
+}
+
+/// Sleeps until the holder given to [`offer`] repays, or at most until `deadline`.
 pub(super) fn sleep(me: &'static Local, deadline: Option<Instant>) {
     let parker = FutexParker(me);
+    let left = deadline.map_or(LONGEST_SLEEP, |end| {
+        LONGEST_SLEEP.min(end.saturating_duration_since(Instant::now()))
+    });
+    let park_for = |time| parker.park(Some(Instant::now() + time));
     let Some(holder) = me.lending.holder.get() else {
-        return parker.park(deadline);
+        return park_for(left);
     };
     me.lending.holder.set(None);
-    if !parker.take_wake() {
-        let left = deadline.map_or(Duration::from_secs(1), |end| {
-            end.saturating_duration_since(Instant::now())
-        });
+    if deadline.is_some() && is_running(holder) {
+        park_for(left.min(WATCH_PERIOD));
+    } else if !parker.take_wake() {
         match futex::lock_pi_within(&me.lending.word, left) {
             Ok(()) | Err(ETIMEDOUT | EINTR | EAGAIN) => _ = parker.take_wake(),
             Err(errno) => {
@@ -115,7 +135,7 @@ pub(super) fn sleep(me: &'static Local, deadline: Option<Instant>) {
                 if !matches!(errno, EDEADLK | ESRCH) {
                     REFUSALS.fetch_add(1, Relaxed);
                 }
-                parker.park(deadline);
+                park_for(left);
             }
         }
     }

@@ -15,25 +15,23 @@ use core::time::Duration;
 /// The longest sleep on one reader. The waiter then turns to the next, in case that one is stuck. It
 /// also notices a grant that came from another thread, as when a writer ahead of it gives up.
 const READER_SLICE: Duration = Duration::from_millis(1);
-/// The longest sleep on an owner. Only the owner can let the waiter in, so this matters only if it does
-/// so through another copy of the crate, or if the scheduler has refused to lend for the moment.
-const OWNER_SLICE: Duration = Duration::from_millis(20);
 
 /// How many times a waiter has slept.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Round(pub(super) usize);
 
 /// The holder that `waiter`, which is in `queue`, should lend to in this `round`, and for how long.
+/// Only an owner can let the waiter in, so a sleep on one needs no limit.
 fn heir<P: Platform>(
     resource: &dyn Resource<P>,
     queue: &Queue<P>,
     waiter: &Waiter<P>,
     round: Round,
-) -> Option<(&'static Thread<P>, Duration)> {
+) -> Option<(&'static Thread<P>, Option<Duration>)> {
     if waiter.priority.get() == Priority::ORDINARY || !resource.inherits() {
         return None;
     } else if let Some(owner) = resource.owner() {
-        return (!waiter.is_for(owner)).then_some((owner, OWNER_SLICE));
+        return (!waiter.is_for(owner)).then_some((owner, None));
     }
     let roster = queue.roster()?;
     let readers = || roster.iter().filter(|(reader, _)| !waiter.is_for(reader));
@@ -41,7 +39,7 @@ fn heir<P: Platform>(
         .then(|| readers().find(|(_, slot)| slot.has_upgradable()));
     let (reader, _) =
         (rival.flatten()).or_else(|| readers().nth(round.0.checked_rem(readers().count())?))?;
-    Some((reader, READER_SLICE))
+    Some((reader, Some(READER_SLICE)))
 }
 
 /// The parker of the first waiter, if it has to wake and start lending. Called at the end of a step.
@@ -76,7 +74,7 @@ impl<P: Platform> Waiter<P> {
         });
         match offer {
             Some(Some(slice)) => {
-                let end = P::Instant::now().checked_add(slice);
+                let end = slice.and_then(|slice| P::Instant::now().checked_add(slice));
                 P::park_lending(parker, deadline.into_iter().chain(end).min());
             }
             Some(None) => parker.park(deadline),
