@@ -13,7 +13,8 @@ use crate::port::{Clock, Parker, Platform, Priority, Thread, locked};
 use core::time::Duration;
 
 /// The longest sleep on one reader. The waiter then turns to the next, in case that one is stuck. It
-/// also notices a grant that came from another thread, as when a writer ahead of it gives up.
+/// also notices a grant that came from another thread, as when a writer ahead of it gives up, or when
+/// the reader frees its leaf and the lock is handed over before it looks for waiters.
 const READER_SLICE: Duration = Duration::from_millis(1);
 
 /// How many times a waiter has slept.
@@ -21,7 +22,7 @@ const READER_SLICE: Duration = Duration::from_millis(1);
 pub(super) struct Round(pub(super) usize);
 
 /// The holder that `waiter`, which is in `queue`, should lend to in this `round`, and for how long.
-/// Only an owner can let the waiter in, so a sleep on one needs no limit.
+/// There is no limit if the waiter cannot enter before that holder acts, and has no other to turn to.
 fn heir<P: Platform>(
     resource: &dyn Resource<P>,
     queue: &Queue<P>,
@@ -35,10 +36,12 @@ fn heir<P: Platform>(
     }
     let roster = queue.roster()?;
     let readers = || roster.iter().filter(|(reader, _)| !waiter.is_for(reader));
-    let rival = (waiter.role().is_in(Roles::UPGRADABLE))
-        .then(|| readers().find(|(_, slot)| slot.has_upgradable()));
-    let (reader, _) =
-        (rival.flatten()).or_else(|| readers().nth(round.0.checked_rem(readers().count())?))?;
+    if waiter.role().is_in(Roles::UPGRADABLE)
+        && let Some((rival, _)) = readers().find(|(_, slot)| slot.has_upgradable())
+    {
+        return Some((rival, None));
+    }
+    let (reader, _) = readers().nth(round.0.checked_rem(readers().count())?)?;
     Some((reader, Some(READER_SLICE)))
 }
 
