@@ -2,9 +2,9 @@
 
 use crate::kernel::Sched;
 use crate::runner::{CAPABILITY, REAL_TIME, cases};
-use crate::support::{leak, rwlock::INHERIT_ALL};
-use crate::worker::{Worker, boosted, eventually, mutex, rwlock};
-use goll::platform::{Linux, linux::refused_boosts};
+use crate::support::leak;
+use crate::worker::{Mailbox, Worker, boosted, eventually, mutex, rwlock};
+use goll::platform::linux::refused_boosts;
 use std::time::Duration;
 
 cases! {
@@ -13,8 +13,11 @@ cases! {
         an_owner_is_never_lowered_to_its_waiter,
         an_owner_keeps_the_boost_of_the_lock_that_it_still_holds,
         a_boost_passes_down_a_chain_of_mixed_locks,
-        inherit_all_boosts_every_reader,
-        a_boost_does_to_timer_slack_what_any_real_time_spell_does,
+        a_boost_leaves_timer_slack_alone,
+        a_boost_passes_through_ordinary_threads_that_were_asleep_already,
+        those_who_still_wait_boost_the_thread_that_is_handed_the_lock,
+        notified_waiters_boost_the_owner_of_their_mutex,
+        an_owner_that_waits_on_a_condition_variable_gives_up_its_boost,
     ],
     CAPABILITY => [
         an_ordinary_owner_comes_back_exactly_on_release,
@@ -40,7 +43,8 @@ fn check_boost<A: 'static, B: 'static>(
         for theirs in [Sched::fifo, Sched::rr] {
             let owner = Worker::holding(own(10), hold);
             let waiter = Worker::new(theirs(30)).request(want);
-            owner.becomes(own(30));
+            owner.reaches(30);
+            assert_eq!(owner.tid.sched(), own(10));
             owner.release();
             owner.assert_is(own(10));
             waiter.release();
@@ -54,6 +58,8 @@ fn default_locks_boost_under_fifo_and_round_robin() {
     check_boost(|| mutex.lock(), || mutex.lock());
     check_boost(|| rwlock.write(), || rwlock.write());
     check_boost(|| rwlock.write(), || rwlock.read());
+    check_boost(|| rwlock.read(), || rwlock.write());
+    check_boost(|| rwlock.upgradable_read(), || rwlock.upgradable_read());
     assert_eq!(refused_boosts(), 0);
 }
 
@@ -108,7 +114,7 @@ fn an_ordinary_owner_comes_back_exactly_when_the_waiter_times_out() {
             let attempt = waiter.start(move || lock.try_read_for(wait).is_some());
             let mut seen = false;
             assert!(eventually(|| {
-                seen |= owner.tid.sched().is_fifo(30);
+                seen |= owner.tid.level() == 30;
                 !attempt.is_empty()
             }));
             assert!(!attempt.receive());
@@ -127,7 +133,7 @@ fn an_owner_keeps_the_boost_of_the_lock_that_it_still_holds() {
     Worker::new(Sched::fifo(30)).request(|| second.read());
     owner.reaches(30);
     owner.release();
-    owner.assert_is(Sched::fifo(30));
+    owner.reaches(30);
     owner.release();
     owner.assert_is(Sched::fifo(10));
 }
@@ -142,40 +148,108 @@ fn a_boost_passes_down_a_chain_of_mixed_locks() {
     end.reaches(20);
     Worker::new(Sched::fifo(30)).request(|| third.lock());
     end.reaches(30);
-    low.assert_is(Sched::rr(30));
-    medium.assert_is(Sched::fifo(30));
+    low.reaches(30);
+    medium.reaches(30);
     for (worker, own) in [end, low, medium].into_iter().zip(own) {
         worker.release();
         worker.assert_is(own);
     }
 }
 
-fn inherit_all_boosts_every_reader() {
-    let lock = leak(goll::rwlock::RwLock::<(), Linux, INHERIT_ALL, 4>::new(()));
-    let own = [Sched::OTHER.nice(4), Sched::fifo(10), Sched::fifo(20)];
-    let readers = own.map(|own| Worker::holding(own, || lock.read()));
-    let writer = Worker::new(Sched::fifo(30)).request(|| lock.write());
-    for (reader, own) in readers.into_iter().zip(own) {
-        reader.reaches(30);
-        reader.release();
-        reader.assert_is(own);
-    }
-    writer.release();
-}
-
-fn a_boost_does_to_timer_slack_what_any_real_time_spell_does() {
-    let (lock, slack): (_, libc::c_ulong) = (mutex(), 123_456);
-    let [owner, control] = [(); 2].map(|()| Worker::new(Sched::OTHER));
+fn a_boost_leaves_timer_slack_alone() {
+    const SLACK: libc::c_int = 123_456;
+    let (_, owner, _) = boosted(Sched::OTHER, 30);
     // SAFETY: it takes a number.
-    let write = move || unsafe { libc::prctl(libc::PR_SET_TIMERSLACK, slack) };
-    assert_eq!((owner.run(write), control.run(write)), (0, 0));
-    control.tid.set(Sched::fifo(30));
-    control.tid.set(Sched::OTHER);
-    owner.request(|| lock.lock()).run(|| ());
-    Worker::new(Sched::fifo(30)).request(|| lock.lock());
-    owner.reaches(30);
+    owner.run(|| unsafe { libc::prctl(libc::PR_SET_TIMERSLACK, SLACK as libc::c_ulong) });
     owner.release();
     // SAFETY: it takes no arguments.
-    let read = || unsafe { libc::prctl(libc::PR_GET_TIMERSLACK) };
-    assert_eq!(owner.run(read), control.run(read));
+    assert_eq!(
+        owner.run(|| unsafe { libc::prctl(libc::PR_GET_TIMERSLACK) }),
+        SLACK
+    );
+}
+
+fn a_boost_passes_through_ordinary_threads_that_were_asleep_already() {
+    let locks = [mutex(), mutex(), mutex()];
+    let end = Worker::holding(Sched::OTHER, move || locks[0].lock());
+    let links = [1, 2].map(|index| {
+        let link = Worker::holding(Sched::OTHER, move || locks[index].lock());
+        link.request(move || locks[index - 1].lock());
+        // SAFETY: nothing is unlocked through it.
+        assert!(eventually(
+            || unsafe { locks[index - 1].raw() }.has_waiters()
+        ));
+        link
+    });
+    Worker::new(Sched::fifo(30)).request(move || locks[2].lock());
+    for holder in [end, links[0], links[1]] {
+        holder.reaches(30);
+        holder.release();
+        holder.assert_is(Sched::OTHER);
+    }
+}
+
+fn those_who_still_wait_boost_the_thread_that_is_handed_the_lock() {
+    let (lock, owner, medium) = boosted(Sched::OTHER, 20);
+    let heir = Worker::new(Sched::fifo(30));
+    let handle = heir.handle();
+    heir.request(|| lock.lock());
+    owner.reaches(30);
+    owner.release();
+    owner.assert_is(Sched::OTHER);
+    heir.run(|| ());
+    handle.set_base_priority(Default::default()).unwrap();
+    heir.reaches(20);
+    heir.release();
+    heir.assert_is(Sched::OTHER);
+    medium.release();
+}
+
+fn notified_waiters_boost_the_owner_of_their_mutex() {
+    let (lock, condvar) = (mutex(), leak(goll::Condvar::new()));
+    let waiters = [30, 20].map(|level| {
+        let waiter = Worker::new(Sched::fifo(level));
+        let handle = waiter.handle();
+        let locked = Mailbox::new();
+        waiter.request(|| {
+            let mut held = lock.lock();
+            locked.send(());
+            condvar.wait(&mut held);
+            held
+        });
+        locked.receive();
+        drop(lock.lock());
+        (waiter, handle)
+    });
+    let owner = Worker::holding(Sched::OTHER, || lock.lock());
+    assert_eq!(owner.run(|| condvar.notify_all()), 2);
+    owner.reaches(30);
+    owner.release();
+    owner.assert_is(Sched::OTHER);
+    let [(high, handle), (medium, _)] = waiters;
+    high.run(|| ());
+    handle.set_base_priority(Default::default()).unwrap();
+    high.reaches(20);
+    high.release();
+    medium.release();
+}
+
+fn an_owner_that_waits_on_a_condition_variable_gives_up_its_boost() {
+    let (lock, condvar) = (mutex(), leak(goll::Condvar::new()));
+    let (owner, gate) = (Worker::new(Sched::OTHER), Mailbox::new());
+    let locked = Mailbox::new();
+    let woken = owner.start(|| {
+        let mut held = lock.lock();
+        locked.send(());
+        let () = gate.receive();
+        condvar.wait(&mut held);
+    });
+    locked.receive();
+    let waiter = Worker::new(Sched::fifo(30)).request(|| lock.lock());
+    owner.reaches(30);
+    gate.send(());
+    waiter.release();
+    owner.reaches(0);
+    assert!(condvar.notify_one());
+    woken.receive();
 }

@@ -13,9 +13,8 @@ cases! {
         a_boosted_thread_falls_to_its_new_base_priority,
         a_queued_thread_moves_with_its_base_priority,
         an_outside_change_is_noticed_when_the_thread_waits,
-        an_outside_change_to_an_owner_is_noticed_when_its_boost_changes,
-        an_outside_change_to_a_waiter_is_followed_up_by_asking,
-        an_outside_change_to_exactly_the_boost_is_undone_with_it,
+        an_outside_change_to_a_boosted_owner_outlasts_the_boost,
+        an_outside_change_to_a_waiter_boosts_at_once_and_moves_it_when_asked,
     ],
     &[] => [a_bad_level_or_an_exited_thread_changes_nothing],
 }
@@ -47,7 +46,8 @@ fn a_boosted_thread_falls_to_its_new_base_priority() {
     let (_, owner, _) = boosted(Sched::OTHER, 30);
     for (base, effective) in [(20, 30), (40, 40), (5, 30)] {
         set(owner.handle(), base);
-        owner.assert_is(Sched::fifo(effective));
+        owner.reaches(effective);
+        assert_eq!(owner.tid.sched(), Sched::fifo(base));
     }
     owner.release();
     owner.assert_is(Sched::fifo(5));
@@ -89,25 +89,25 @@ impl Line {
 fn a_queued_thread_moves_with_its_base_priority() {
     let line = Line::new();
     set(line.first.1, 40);
-    line.owner.assert_is(Sched::fifo(40));
+    line.owner.reaches(40);
     assert_eq!(line.order(), ["first", "second"]);
 
     let line = Line::new();
     set(line.second, 0);
-    line.owner.assert_is(Sched::fifo(20));
+    line.owner.reaches(20);
     assert_eq!(line.order(), ["first", "second"]);
 }
 
-fn an_outside_change_to_a_waiter_is_followed_up_by_asking() {
+fn an_outside_change_to_a_waiter_boosts_at_once_and_moves_it_when_asked() {
     let line = Line::new();
     line.first.0.tid.set(Sched::fifo(40));
-    line.owner.assert_is(Sched::fifo(30));
+    line.owner.reaches(40);
     assert_eq!(line.order(), ["second", "first"]);
 
     let line = Line::new();
     line.first.0.tid.set(Sched::fifo(40));
     assert_eq!(line.first.1.base_priority(), Some(Priority::new(40)));
-    line.owner.assert_is(Sched::fifo(40));
+    line.owner.reaches(40);
     assert_eq!(line.order(), ["first", "second"]);
 }
 
@@ -124,24 +124,14 @@ fn an_outside_change_is_noticed_when_the_thread_waits() {
     }
 }
 
-fn an_outside_change_to_an_owner_is_noticed_when_its_boost_changes() {
-    let (lock, owner, _) = boosted(Sched::OTHER, 30);
-    // This waits for the step that boosted it to end.
-    await_effective(owner.handle(), 30);
-    owner.tid.set(Sched::rr(15));
-    owner.run(|| ());
-    owner.assert_is(Sched::rr(15));
-    Worker::new(Sched::fifo(40)).request(|| lock.lock());
-    owner.becomes(Sched::rr(40));
-    owner.release();
-    owner.assert_is(Sched::rr(15));
-}
-
-fn an_outside_change_to_exactly_the_boost_is_undone_with_it() {
-    let (_, owner, _) = boosted(Sched::fifo(10), 30);
-    owner.tid.set(Sched::fifo(30));
-    owner.release();
-    owner.assert_is(Sched::fifo(10));
+fn an_outside_change_to_a_boosted_owner_outlasts_the_boost() {
+    for changed in [Sched::rr(15), Sched::fifo(30)] {
+        let (_, owner, _) = boosted(Sched::OTHER, 30);
+        owner.tid.set(changed);
+        owner.reaches(30);
+        owner.release();
+        owner.assert_is(changed);
+    }
 }
 
 fn a_bad_level_or_an_exited_thread_changes_nothing() {

@@ -1,27 +1,26 @@
 //! `SCHED_DEADLINE` threads as waiters and owners.
 
-use crate::kernel::Sched;
+use crate::kernel::{DEADLINE_LEVEL, Sched};
 use crate::runner::cases;
-use crate::worker::{Mailbox, Worker, await_effective, eventually, mutex, visit};
+use crate::worker::{Mailbox, Worker, eventually, mutex, visit};
 use goll::platform::linux::{PriorityError, refused_boosts};
 use goll::port::Priority;
 
 cases! {
     &[Sched::DEADLINE, Sched::fifo(99)] => [
-        a_deadline_waiter_goes_first_and_boosts_to_99,
+        a_deadline_waiter_goes_first_and_lends_its_deadline,
         a_deadline_owner_is_never_changed,
     ],
 }
 
-fn a_deadline_waiter_goes_first_and_boosts_to_99() {
+fn a_deadline_waiter_goes_first_and_lends_its_deadline() {
     let (lock, log) = (mutex(), Mailbox::new());
     let owner = Worker::holding(Sched::BATCH.nice(2), || lock.lock());
     visit(Worker::new(Sched::fifo(99)), lock, log, "fifo");
     owner.reaches(99);
     let waiter = Worker::new(Sched::DEADLINE);
     visit(waiter, lock, log, "deadline");
-    await_effective(owner.handle(), 100);
-    assert!(owner.tid.sched().is_fifo(99));
+    owner.reaches(DEADLINE_LEVEL);
     owner.release();
     assert_eq!(log.receive_many(), ["deadline", "fifo"]);
     owner.assert_is(Sched::BATCH.nice(2));
@@ -29,7 +28,7 @@ fn a_deadline_waiter_goes_first_and_boosts_to_99() {
 
     let owner = Worker::holding(Sched::rr(10), || lock.lock());
     waiter.request(|| lock.lock());
-    owner.becomes(Sched::rr(99));
+    owner.reaches(DEADLINE_LEVEL);
     assert_eq!(refused_boosts(), 0);
 }
 

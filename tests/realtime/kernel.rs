@@ -1,8 +1,10 @@
 //! Scheduling as the kernel has it, by other system calls than the crate uses.
 
-use std::io;
+use std::{io, time::Duration};
 
 const RESET_ON_FORK: u64 = libc::SCHED_FLAG_RESET_ON_FORK as u64;
+/// The level of a thread that runs by a deadline, its own or another's.
+pub(crate) const DEADLINE_LEVEL: u8 = 100;
 
 /// The kernel's `sched_attr`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -56,9 +58,12 @@ impl Sched {
         }
     }
 
-    /// Whether this is `SCHED_FIFO` at `level`, whatever the flags and the dormant nice value.
-    pub(crate) fn is_fifo(self, level: u8) -> bool {
-        (self.policy, self.level) == (libc::SCHED_FIFO, level.into())
+    /// The level at which a thread under this runs when it is not boosted.
+    pub(crate) fn level(self) -> u8 {
+        match self.policy {
+            libc::SCHED_DEADLINE => DEADLINE_LEVEL,
+            _ => self.level as u8,
+        }
     }
 }
 
@@ -93,6 +98,11 @@ impl Tid {
         sched.nice(nice)
     }
 
+    /// The real-time level at which the thread runs, or zero. Only this shows a boost.
+    pub(crate) fn level(self) -> u8 {
+        level_in(&std::fs::read_to_string(format!("/proc/self/task/{}/stat", self.0)).unwrap())
+    }
+
     /// Changes the thread's scheduling behind the crate's back.
     pub(crate) fn try_set(self, sched: Sched) -> io::Result<()> {
         // SAFETY: the pointer is valid for the size that it states.
@@ -118,6 +128,13 @@ impl Tid {
     }
 }
 
+/// The real-time level in the text of a `stat` file, whose 18th field is the priority.
+pub(crate) fn level_in(stat: &str) -> u8 {
+    let (_, from_third) = stat.rsplit_once(") ").unwrap();
+    let priority: i32 = from_third.split(' ').nth(18 - 3).unwrap().parse().unwrap();
+    u8::try_from(-1 - priority).unwrap_or(0)
+}
+
 fn check(result: impl Into<i64>) -> io::Result<()> {
     match result.into() {
         0 => Ok(()),
@@ -127,10 +144,16 @@ fn check(result: impl Into<i64>) -> io::Result<()> {
 
 /// Confines the caller, and the threads that it spawns later, to the CPU that it is on.
 pub(crate) fn stay_on_this_cpu() {
+    // SAFETY: it takes no arguments.
+    stay_on(unsafe { libc::sched_getcpu() }.try_into().unwrap());
+}
+
+/// Confines the caller, and the threads that it spawns later, to `cpu`.
+pub(crate) fn stay_on(cpu: usize) {
     // SAFETY: zeroes are the empty set, and the pointer is valid for the size given.
     unsafe {
         let mut set = std::mem::zeroed();
-        libc::CPU_SET(libc::sched_getcpu().try_into().unwrap(), &mut set);
+        libc::CPU_SET(cpu, &mut set);
         check(libc::sched_setaffinity(
             0,
             size_of_val(&set),
@@ -138,6 +161,33 @@ pub(crate) fn stay_on_this_cpu() {
         ))
         .unwrap();
     }
+}
+
+/// The CPUs on which the caller may run.
+pub(crate) fn cpus() -> Vec<usize> {
+    // SAFETY: zeroes are the empty set, and the pointer is valid for the size given.
+    unsafe {
+        let mut set = std::mem::zeroed();
+        check(libc::sched_getaffinity(0, size_of_val(&set), &raw mut set)).unwrap();
+        let all = 0..8 * size_of_val(&set);
+        all.filter(|&cpu| libc::CPU_ISSET(cpu, &set)).collect()
+    }
+}
+
+/// Computes for `time` of the caller's own CPU time.
+pub(crate) fn compute(time: Duration) {
+    // SAFETY: zeroes are a valid `timespec`, and the pointer is valid.
+    let used = || unsafe {
+        let mut now: libc::timespec = std::mem::zeroed();
+        check(libc::clock_gettime(
+            libc::CLOCK_THREAD_CPUTIME_ID,
+            &raw mut now,
+        ))
+        .unwrap();
+        Duration::new(now.tv_sec as u64, now.tv_nsec as u32)
+    };
+    let end = used() + time;
+    while used() < end {}
 }
 
 /// Lowers a soft limit of the process to at most `value`.
@@ -158,4 +208,12 @@ pub(crate) fn drop_permission() {
     let (mut header, sets) = ([VERSION_3, 0], [0u32; 6]);
     // SAFETY: both arrays have the layouts of that version.
     check(unsafe { libc::syscall(libc::SYS_capset, header.as_mut_ptr(), sets.as_ptr()) }).unwrap();
+}
+
+/// Makes every thread of the process an unprivileged user's. Real-time ones stay real-time.
+pub(crate) fn become_nobody() -> io::Result<()> {
+    const NOBODY: libc::uid_t = 65534;
+    limit(libc::RLIMIT_RTPRIO as _, 0);
+    // SAFETY: it takes a number.
+    check(unsafe { libc::setuid(NOBODY) })
 }

@@ -11,25 +11,41 @@ cfg_select! {
         #[path = "../process/child.rs"]
         mod child;
 
+        #[path = "../../examples/inversion/inheriting.rs"]
+        mod inheriting;
+
+        mod filter;
         mod kernel;
         mod runner;
         mod worker;
 
+        mod barrier;
         mod boost;
         mod changes;
         mod deadline;
+        mod giving_up;
+        mod neighbours;
         mod one_cpu;
         mod permission;
+        mod readers;
+        mod sandbox;
         mod spawn;
+        mod stress;
 
         fn main() {
             runner::run(&[
+                barrier::ALL,
                 boost::ALL,
                 changes::ALL,
                 deadline::ALL,
+                giving_up::ALL,
+                neighbours::ALL,
                 one_cpu::ALL,
                 permission::ALL,
+                readers::ALL,
+                sandbox::ALL,
                 spawn::ALL,
+                stress::ALL,
             ]);
         }
     }

@@ -1,10 +1,10 @@
 //! Strict priorities on one CPU, where a thread that spins on a lower one spins for ever.
 
-use crate::kernel::{Sched, Tid, stay_on_this_cpu};
-use crate::runner::{REAL_TIME, cases};
+use crate::kernel::{Sched, Tid, compute, stay_on_this_cpu};
+use crate::runner::{REAL_TIME, become_unprivileged, cases};
 use crate::support::{leak, rwlock::INHERIT_ALL};
 use crate::worker::{Mailbox, Worker, mutex, rwlock};
-use goll::platform::linux::{Linux, PiMetalock};
+use goll::platform::linux::{Linux, PiMetalock, can_inherit, refused_boosts};
 use goll::port::Metalock;
 use std::sync::atomic::{AtomicBool, AtomicU32, Ordering::Relaxed};
 use std::{thread, time::Duration};
@@ -12,6 +12,9 @@ use std::{thread, time::Duration};
 cases! {
     REAL_TIME => [
         the_owner_and_its_waiter_run_before_a_medium_thread,
+        threads_that_were_made_real_time_from_outside_inherit_without_privilege,
+        readers_run_one_after_another_before_a_medium_thread_without_privilege,
+        an_owner_that_hands_over_one_lock_goes_on_to_release_another,
         threads_that_preempt_each_other_inside_locks_all_finish,
     ],
 }
@@ -19,11 +22,11 @@ cases! {
 /// Readies three threads at once, and checks that the kernel runs them in the `expected` order.
 #[track_caller]
 fn check_order<A: 'static, B>(
+    [low, medium, high]: [Worker; 3],
     hold: impl FnOnce() -> A + Copy + Send + 'static,
     want: impl FnOnce() -> B + Copy + Send + 'static,
     expected: [&str; 3],
 ) {
-    let [low, medium, high] = [10, 20, 30].map(|level| Worker::new(Sched::fifo(level)));
     let log = Mailbox::new();
     let round = || {
         low.request(hold).run(|| ());
@@ -62,23 +65,94 @@ impl Drop for HeldMetalock {
     }
 }
 
-fn the_owner_and_its_waiter_run_before_a_medium_thread() {
-    const INHERITED: [&str; 3] = ["low", "high", "medium"];
-    const INVERTED: [&str; 3] = ["medium", "low", "high"];
+/// Low under `low`, medium and high, which share one CPU with the caller and are outranked by it.
+fn cast(low: Sched) -> [Worker; 3] {
     stay_on_this_cpu();
     Tid::current().set(Sched::fifo(40));
+    [low, Sched::fifo(20), Sched::fifo(30)].map(Worker::new)
+}
+
+fn the_owner_and_its_waiter_run_before_a_medium_thread() {
+    check_every_lock(cast(Sched::fifo(10)));
+}
+
+fn threads_that_were_made_real_time_from_outside_inherit_without_privilege() {
+    let workers = cast(Sched::fifo(10));
+    become_unprivileged();
+    assert!(can_inherit());
+    check_every_lock(workers);
+    assert_eq!(refused_boosts(), 0);
+}
+
+fn readers_run_one_after_another_before_a_medium_thread_without_privilege() {
+    let [first, medium, high] = cast(Sched::fifo(10));
+    let readers = [
+        first,
+        Worker::new(Sched::fifo(5)),
+        Worker::new(Sched::fifo(1)),
+    ];
+    become_unprivileged();
+    let (lock, log) = (rwlock(), Mailbox::new());
+    let round = || {
+        for reader in readers {
+            reader.request(|| lock.read()).run(|| ());
+        }
+        for reader in readers {
+            reader.start(|| {
+                // Longer than a waiter stays with one reader.
+                compute(Duration::from_millis(2));
+                log.send("reader");
+            });
+            reader.start_release();
+        }
+        medium.start(|| log.send("medium"));
+        high.start(|| {
+            let _held = lock.write();
+            log.send("high");
+        });
+        high.run(|| ());
+        medium.run(|| ());
+        log.receive_many()
+    };
+    // One round is proof, as in `check_order`.
+    let expected = ["reader", "reader", "reader", "high", "medium"];
+    assert!((0..20).any(|_| round() == expected), "{:?}", round());
+}
+
+fn check_every_lock(workers: [Worker; 3]) {
+    const INHERITED: [&str; 3] = ["low", "high", "medium"];
+    const INVERTED: [&str; 3] = ["medium", "low", "high"];
     let (mutex, rwlock, metalock) = (mutex(), rwlock(), leak(PiMetalock::INIT));
     let all = leak(goll::rwlock::RwLock::<(), Linux, INHERIT_ALL, 2>::new(()));
     let plain = leak(std::sync::Mutex::new(()));
-    check_order(|| plain.lock(), || plain.lock(), INVERTED);
-    check_order(|| mutex.lock(), || mutex.lock(), INHERITED);
-    check_order(|| rwlock.write(), || rwlock.read(), INHERITED);
-    check_order(|| all.read(), || all.write(), INHERITED);
+    check_order(workers, || plain.lock(), || plain.lock(), INVERTED);
+    check_order(workers, || mutex.lock(), || mutex.lock(), INHERITED);
+    check_order(workers, || rwlock.write(), || rwlock.read(), INHERITED);
+    check_order(workers, || rwlock.read(), || rwlock.write(), INHERITED);
+    check_order(workers, || all.read(), || all.write(), INHERITED);
     check_order(
+        workers,
         || HeldMetalock::new(metalock),
         || HeldMetalock::new(metalock),
         INHERITED,
     );
+}
+
+/// Each release wakes High, which lends again before Low goes on.
+fn an_owner_that_hands_over_one_lock_goes_on_to_release_another() {
+    let [low, medium, high] = cast(Sched::fifo(10));
+    let (first, second) = (mutex(), mutex());
+    low.request(|| first.lock())
+        .request(|| second.lock())
+        .run(|| ());
+    medium.request(|| first.lock());
+    low.reaches(20);
+    high.request(|| second.lock());
+    low.reaches(30);
+    low.release();
+    low.reaches(30);
+    low.release();
+    low.assert_is(Sched::fifo(10));
 }
 
 fn threads_that_preempt_each_other_inside_locks_all_finish() {

@@ -2,6 +2,7 @@
 
 use crate::kernel::{self, Sched, Tid};
 use crate::{child, support::elsewhere};
+use std::{fmt::Display, sync::OnceLock};
 
 pub(crate) struct Case {
     pub(crate) name: &'static str,
@@ -39,9 +40,8 @@ pub(crate) fn run(modules: &[&[Case]]) {
             continue;
         }
         let status = child::run(|| {
-            if let Some(reason) = needs.iter().find_map(|&sched| refusal(sched)) {
-                return println!("test {name} ... skipped: {reason}");
-            }
+            NAME.set(name).unwrap();
+            needs.iter().copied().for_each(require);
             kernel::limit(libc::RLIMIT_RTTIME as _, RUNAWAY_MICROSECONDS);
             // A worker that panics would otherwise leave the test waiting for it.
             let report = std::panic::take_hook();
@@ -63,9 +63,31 @@ pub(crate) fn run(modules: &[&[Case]]) {
 /// A real-time thread that computes for this long without sleeping kills its process.
 const RUNAWAY_MICROSECONDS: libc::rlim_t = 10_000_000;
 
-fn refusal(sched: Sched) -> Option<String> {
-    let error = elsewhere(|| Tid::current().try_set(sched)).err()?;
-    Some(format!(
-        "{error}; it needs CAP_SYS_NICE to run a thread as {sched:?}"
-    ))
+/// The test that this process runs.
+static NAME: OnceLock<&str> = OnceLock::new();
+
+/// Ends the test, which cannot run here.
+pub(crate) fn skip(reason: impl Display) -> ! {
+    println!("test {} ... skipped: {reason}", NAME.get().unwrap());
+    std::process::exit(0)
+}
+
+/// Skips the test unless a thread can be put under `sched`, and be seen there.
+fn require(sched: Sched) {
+    let seen = elsewhere(|| (Tid::current().try_set(sched)).map(|()| Tid::current().level()));
+    match seen {
+        Err(error) => skip(format!(
+            "{error}; it needs CAP_SYS_NICE to run a thread as {sched:?}"
+        )),
+        Ok(level) if level != sched.level() => skip("/proc does not show priorities here"),
+        Ok(_) => {}
+    }
+}
+
+/// Drops every privilege of every thread, or skips the test.
+pub(crate) fn become_unprivileged() {
+    if let Err(error) = kernel::become_nobody() {
+        skip(format!("{error}; it needs CAP_SETUID"));
+    }
+    assert!(elsewhere(|| Tid::current().try_set(Sched::fifo(99))).is_err());
 }

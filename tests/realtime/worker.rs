@@ -110,23 +110,19 @@ impl Worker {
         self.run(ThreadHandle::current)
     }
 
+    /// Checks that the worker is under exactly `expected`, and has no boost.
     #[track_caller]
     pub(crate) fn assert_is(self, expected: Sched) {
-        assert_eq!(self.tid.sched(), expected);
+        let now = (self.tid.sched(), self.tid.level());
+        assert_eq!(now, (expected, expected.level()));
     }
 
-    /// Waits until the kernel has the worker under exactly `expected`.
-    #[track_caller]
-    pub(crate) fn becomes(self, expected: Sched) {
-        let held = eventually(|| self.tid.sched() == expected);
-        assert!(held, "{:?} is not {expected:?}", self.tid.sched());
-    }
-
-    /// Waits until the kernel has the worker under `SCHED_FIFO` at `level`.
+    /// Waits until the kernel runs the worker at `level`. A waiter renews its loan now and then, so
+    /// one look could miss a boost.
     #[track_caller]
     pub(crate) fn reaches(self, level: u8) {
-        let held = eventually(|| self.tid.sched().is_fifo(level));
-        assert!(held, "{:?} is not at {level}", self.tid.sched());
+        let held = eventually(|| self.tid.level() == level);
+        assert!(held, "at {}, not {level}", self.tid.level());
     }
 }
 
