@@ -2,11 +2,14 @@
 //!
 //! ```text
 //! cargo run --release --features std --example inversion
+//! cargo run --release --features std --example inversion cost    # only the cost of a boost
 //! ```
 //!
 //! `SCHED_FIFO` threads share one CPU. Low holds a lock for 5 ms of work, High waits for it, and
 //! Medium, which needs no lock, burns 200 ms. Where several Lows read, they split the 5 ms.
 
+#[cfg(target_os = "linux")]
+mod cost;
 #[cfg(target_os = "linux")]
 mod inheriting;
 #[cfg(target_os = "linux")]
@@ -36,7 +39,10 @@ fn main() -> ExitCode {
         );
         return ExitCode::FAILURE;
     }
-    report::print();
+    if std::env::args().nth(1).is_none_or(|only| only != "cost") {
+        report::print();
+    }
+    cost::print();
     ExitCode::SUCCESS
 }
 
