@@ -3,7 +3,7 @@
 use crate::kernel::Sched;
 use crate::runner::{CAPABILITY, REAL_TIME, cases};
 use crate::support::leak;
-use crate::worker::{Mailbox, Worker, boosted, eventually, mutex, rwlock};
+use crate::worker::{Mailbox, Worker, await_waiter, boosted, eventually, mutex, rwlock};
 use goll::platform::linux::refused_boosts;
 use std::time::Duration;
 
@@ -68,8 +68,7 @@ fn check_no_boost(own: Sched, theirs: Sched) {
     let lock = mutex();
     let owner = Worker::holding(own, || lock.lock());
     let waiter = Worker::new(theirs).request(|| lock.lock());
-    // SAFETY: nothing is unlocked through it.
-    assert!(eventually(|| unsafe { lock.raw() }.has_waiters()));
+    await_waiter(lock);
     owner.assert_is(own);
     owner.release();
     waiter.release();
@@ -163,10 +162,8 @@ fn a_boost_leaves_timer_slack_alone() {
     owner.run(|| unsafe { libc::prctl(libc::PR_SET_TIMERSLACK, SLACK as libc::c_ulong) });
     owner.release();
     // SAFETY: it takes no arguments.
-    assert_eq!(
-        owner.run(|| unsafe { libc::prctl(libc::PR_GET_TIMERSLACK) }),
-        SLACK
-    );
+    let slack = owner.run(|| unsafe { libc::prctl(libc::PR_GET_TIMERSLACK) });
+    assert_eq!(slack, SLACK);
 }
 
 fn a_boost_passes_through_ordinary_threads_that_were_asleep_already() {
@@ -175,10 +172,7 @@ fn a_boost_passes_through_ordinary_threads_that_were_asleep_already() {
     let links = [1, 2].map(|index| {
         let link = Worker::holding(Sched::OTHER, move || locks[index].lock());
         link.request(move || locks[index - 1].lock());
-        // SAFETY: nothing is unlocked through it.
-        assert!(eventually(
-            || unsafe { locks[index - 1].raw() }.has_waiters()
-        ));
+        await_waiter(locks[index - 1]);
         link
     });
     Worker::new(Sched::fifo(30)).request(move || locks[2].lock());

@@ -2,7 +2,7 @@
 
 use crate::kernel::{DEADLINE_LEVEL, Sched};
 use crate::runner::cases;
-use crate::worker::{Mailbox, Worker, eventually, mutex, visit};
+use crate::worker::{Mailbox, Worker, await_waiter, mutex, visit};
 use goll::platform::linux::{PriorityError, refused_boosts};
 use goll::port::Priority;
 
@@ -36,8 +36,7 @@ fn a_deadline_owner_is_never_changed() {
     let lock = mutex();
     let owner = Worker::holding(Sched::DEADLINE, || lock.lock());
     let waiter = Worker::new(Sched::fifo(99)).request(|| lock.lock());
-    // SAFETY: nothing is unlocked through it.
-    assert!(eventually(|| unsafe { lock.raw() }.has_waiters()));
+    await_waiter(lock);
     let handle = owner.handle();
     assert_eq!(
         handle.set_base_priority(Priority::new(10)),

@@ -60,7 +60,7 @@ fn a_wait_times_out_while_the_holder_runs_on_another_cpu() {
             );
             let start = Instant::now();
             locked.send(());
-            while !IS_OVER.load(Relaxed) && start.elapsed() < SECTION {}
+            while !IS_OVER.load(Relaxed) && start.elapsed() < SECTION { std::hint::spin_loop(); }
             IS_OVER.load(Relaxed)
         });
         locked.receive();

@@ -3,7 +3,7 @@
 use crate::kernel::Sched;
 use crate::runner::{REAL_TIME, cases};
 use crate::support::{leak, rwlock::INHERIT_ALL};
-use crate::worker::{Worker, eventually, mutex, rwlock};
+use crate::worker::{Worker, await_waiter, eventually, mutex, rwlock};
 use goll::platform::Linux;
 use std::time::Duration;
 
@@ -49,8 +49,7 @@ fn a_boost_passes_through_a_reader_to_the_owner_that_it_waits_for() {
     let (inner, outer) = (mutex(), rwlock());
     let owner = Worker::holding(Sched::OTHER, || inner.lock());
     let reader = Worker::holding(Sched::OTHER, || outer.read()).request(|| inner.lock());
-    // SAFETY: nothing is unlocked through it.
-    assert!(eventually(|| unsafe { inner.raw() }.has_waiters()));
+    await_waiter(inner);
     let writer = Worker::new(Sched::fifo(30)).request(|| outer.write());
     for holder in [owner, reader] {
         holder.reaches(30);

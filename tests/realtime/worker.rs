@@ -134,6 +134,13 @@ pub(crate) fn await_effective(thread: ThreadHandle, level: u8) {
     ));
 }
 
+/// Waits until a thread has queued for `lock`.
+#[track_caller]
+pub(crate) fn await_waiter(lock: &goll::Mutex<()>) {
+    // SAFETY: nothing is unlocked through it.
+    assert!(eventually(|| unsafe { lock.raw() }.has_waiters()));
+}
+
 /// Polls until `condition` holds. Gives up in time to fail with a message before the watchdog does.
 #[must_use]
 pub(crate) fn eventually(mut condition: impl FnMut() -> bool) -> bool {
