@@ -7,7 +7,7 @@ const LEAVES: usize = 2;
 type Csnzi = goll::csnzi::Csnzi<Model, LEAVES>;
 
 /// The arrivals in a row after which an overlapping one links its leaf.
-pub(crate) const STREAK: usize = 16;
+const STREAK: usize = 16;
 
 /// An indicator, and data that arrivals read and that whoever empties it after a close changes.
 struct Users {

@@ -16,5 +16,5 @@ mod catalog;
 mod csnzi;
 mod family;
 mod harness;
-mod marks;
 mod rwlock;
+mod slots;

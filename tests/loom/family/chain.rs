@@ -2,12 +2,10 @@
 
 use super::{HIGH, MIDDLE, Mutex, new_mutex};
 use crate::harness::{
-    Model, Preemptions, TIMEOUT, check, check_outcomes, effective_priority, sleep_until_priority,
-    spawn, spawn_at, stage,
+    Model, Preemptions, TIMEOUT, check, check_outcomes, effective_priority, is_refused, nap,
+    sleep_until_priority, spawn, spawn_at, stage,
 };
-use goll::port::{Parker, Platform, Priority};
-use std::panic::{self, AssertUnwindSafe};
-use std::sync::Once;
+use goll::port::{Platform, Priority};
 
 /// Holds `near` while it waits for `far`.
 fn link(near: &Mutex, far: &Mutex) {
@@ -113,24 +111,8 @@ fn hold_until_boosted(mutex: &Mutex) {
 /// Holds `mutex`, sleeps until it is woken, and runs `body`.
 fn with_a_nap<T>(mutex: &Mutex, body: impl FnOnce() -> T) -> T {
     let _held = mutex.lock();
-    <Model as Platform>::Parker::current().park(None);
+    nap();
     body()
-}
-
-/// Whether locking `mutex` is refused as a deadlock.
-fn is_refused(mutex: &Mutex) -> bool {
-    // Otherwise every execution would print the report.
-    static QUIET: Once = Once::new();
-    QUIET.call_once(|| {
-        let report = panic::take_hook();
-        panic::set_hook(Box::new(move |panic| {
-            let message = panic.payload_as_str().unwrap_or_default();
-            if !message.starts_with("goll: deadlock") {
-                report(panic);
-            }
-        }));
-    });
-    panic::catch_unwind(AssertUnwindSafe(|| mutex.lock().bump())).is_err()
 }
 
 #[test]
@@ -139,10 +121,10 @@ fn exactly_one_of_two_threads_that_close_a_cycle_is_refused() {
         check_outcomes(Preemptions(3), [(false, true), (true, false)], move || {
             let (ours, theirs) = (new_mutex(), new_mutex());
             let held = ours.lock();
-            let close = || with_a_nap(theirs, || is_refused(ours));
+            let close = || with_a_nap(theirs, || is_refused(|| ours.lock().bump()));
             let other = stage(|| spawn_at(base, close).parked());
             other.wake();
-            let refused = is_refused(theirs);
+            let refused = is_refused(|| theirs.lock().bump());
             drop(held);
             (refused, other.join())
         });

@@ -4,12 +4,8 @@ mod chain;
 mod condvar;
 mod semaphore;
 
-use crate::harness::{Data, Model, STRICT, share};
+use crate::harness::{Data, HIGH, MIDDLE, Model, STRICT, share};
 use goll::mutex::RawMutex;
-use goll::port::Priority;
-
-const MIDDLE: Priority = Priority::new(1);
-const HIGH: Priority = Priority::new(2);
 
 const POLICY: u32 = STRICT.bits();
 

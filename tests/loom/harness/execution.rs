@@ -1,5 +1,6 @@
 //! Running a model, and the state that lasts for one of its executions.
 
+use super::barrier::Barrier;
 use super::platform::ModelMetalock;
 use super::threads;
 use goll::port::Metalock;
@@ -46,6 +47,7 @@ pub(crate) fn check_outcomes<T: Debug + Ord + Send + 'static>(
         // Every thread of the previous execution has ended.
         drop(SHARED.take());
         CHAIN.set(Some(share(ModelMetalock::INIT)));
+        Barrier::install();
         let outcome = threads::run_main(&model);
         outcomes.lock().unwrap().insert(outcome);
     });

@@ -1,6 +1,6 @@
 //! A port of the crate to loom.
 
-use super::{execution, threads};
+use super::{Barrier, execution, threads};
 use core::time::Duration;
 use goll::port::{Clock, Metalock, Parker, Platform, Priority, Thread};
 use loom::sync::atomic::{AtomicBool, Ordering::AcqRel};
@@ -13,11 +13,24 @@ pub(crate) const TIMEOUT: Duration = Duration::from_secs(1);
 /// The platform of every model. Each thread has a record and a CPU of its own, and never spins.
 pub(crate) struct Model;
 
-// SAFETY: each thread is given a new record, and the only locks used here are loom's.
+// SAFETY: each thread is given a new record, and the only locks used here are loom's. See
+// `barrier.rs` for the barrier.
 unsafe impl Platform for Model {
     type Instant = Time;
     type Parker = ModelParker;
     type Metalock = ModelMetalock;
+
+    const BARRIER: Option<fn()> = Some(Barrier::call);
+
+    fn barrier_works() -> bool {
+        let barrier = Barrier::get();
+        barrier.was_considered.set(true);
+        barrier.works.get()
+    }
+
+    fn in_interrupt() -> bool {
+        ModelParker::current().0.state().is_handler
+    }
 
     fn current() -> Option<&'static Thread<Self>> {
         Some(threads::current())
@@ -69,7 +82,8 @@ pub(super) struct TaskState {
     pub(super) priority: Priority,
     /// The priority whose coming wakes the thread.
     pub(super) awaited_priority: Option<Priority>,
-    pub(super) has_parked: bool,
+    pub(super) parks: usize,
+    pub(super) is_handler: bool,
     /// The thread, while it is blocked in `park`.
     sleeper: Option<loom::thread::Thread>,
 }
@@ -80,7 +94,8 @@ impl Task {
             now: Time::default(),
             priority,
             awaited_priority: None,
-            has_parked: false,
+            parks: 0,
+            is_handler: false,
             sleeper: None,
         };
         Self {
@@ -106,7 +121,7 @@ impl Parker for ModelParker {
     }
 
     fn park(self, deadline: Option<Time>) {
-        self.0.state().has_parked = true;
+        self.0.state().parks += 1;
         let Some(deadline) = deadline else {
             // Loom switches threads only before an operation, so nothing comes between these steps.
             if !self.0.woken.swap(false, AcqRel) {

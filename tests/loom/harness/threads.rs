@@ -27,6 +27,25 @@ pub(crate) fn effective_priority() -> Priority {
     current().parker().0.state().priority
 }
 
+/// The priority at which the caller would queue, which a weak ordering can leave out of date.
+pub(crate) fn recorded_priority() -> Priority {
+    current().effective_priority()
+}
+
+/// Runs `body` as a handler that has interrupted the caller.
+pub(crate) fn as_handler<T>(body: impl FnOnce() -> T) -> T {
+    let task = current().parker().0;
+    task.state().is_handler = true;
+    let result = body();
+    task.state().is_handler = false;
+    result
+}
+
+/// Sleeps until [`Spawned::wake`].
+pub(crate) fn nap() {
+    current().parker().park(None);
+}
+
 /// Sleeps until the caller has been told to run at `priority`. If it never is, the model deadlocks.
 pub(crate) fn sleep_until_priority(priority: Priority) {
     let parker = current().parker();
@@ -88,8 +107,17 @@ pub(crate) fn spawn_at<T: Send + 'static>(
 impl<T> Spawned<T> {
     /// Lets the thread run until it first parks. Only for use in a [`stage`](super::stage).
     pub(crate) fn parked(self) -> Self {
+        self.after_parks(1)
+    }
+
+    /// The same, for a thread that has parked once and been woken.
+    pub(crate) fn parked_again(self) -> Self {
+        self.after_parks(2)
+    }
+
+    fn after_parks(self, parks: usize) -> Self {
         assert!(is_staging(), "loom would explore every turn of this loop");
-        while !self.record.parker().0.state().has_parked {
+        while self.record.parker().0.state().parks < parks {
             loom::thread::yield_now();
         }
         self

@@ -1,6 +1,6 @@
 //! Upgrades and downgrades.
 
-use super::{assert_idle, fewer_if_seated, new_lock, under_each_inheritance};
+use super::{assert_idle, fewer_if_named, new_lock, under_each_inheritance};
 use crate::harness::{Preemptions, TIMEOUT, check, check_outcomes, spawn, stage};
 use goll::lock_api::{RwLockUpgradableReadGuard as Upgradable, RwLockWriteGuard as Write};
 use goll::rwlock::try_upgrade;
@@ -21,7 +21,7 @@ under_each_inheritance! {
     }
 
     fn a_reader_comes_before_an_upgrade_or_after_its_downgrade<POLICY>() {
-        check_outcomes(fewer_if_seated::<POLICY>(4), [0, 1], || {
+        check_outcomes(fewer_if_named::<POLICY>(4), [0, 1], || {
             let lock = new_lock::<POLICY>();
             let held = lock.upgradable_read();
             let reader = spawn(|| lock.read().get());
@@ -35,7 +35,7 @@ under_each_inheritance! {
     }
 
     fn upgradable_readers_take_turns<POLICY>() {
-        check_outcomes(fewer_if_seated::<POLICY>(3), [0, 1], || {
+        check_outcomes(fewer_if_named::<POLICY>(3), [0, 1], || {
             let lock = new_lock::<POLICY>();
             let increment = || {
                 let held = lock.upgradable_read();
@@ -73,7 +73,7 @@ under_each_inheritance! {
     }
 
     fn a_queueing_writer_cannot_fail_the_try_upgrade_of_an_upgradable_reader<POLICY>() {
-        check(fewer_if_seated::<POLICY>(4), || {
+        check(fewer_if_named::<POLICY>(4), || {
             let lock = new_lock::<POLICY>();
             let held = lock.upgradable_read();
             let writer = spawn(|| lock.write().bump());
@@ -84,7 +84,7 @@ under_each_inheritance! {
     }
 
     fn a_queueing_writer_cannot_fail_the_try_upgrade_of_a_sole_reader<POLICY>() {
-        check(fewer_if_seated::<POLICY>(4), || {
+        check(fewer_if_named::<POLICY>(4), || {
             let lock = new_lock::<POLICY>();
             let held = lock.read();
             let writer = spawn(|| lock.write().bump());
@@ -95,7 +95,7 @@ under_each_inheritance! {
     }
 
     fn plain_readers_that_both_try_to_upgrade_lose_no_write<POLICY>() {
-        check_outcomes(fewer_if_seated::<POLICY>(4), [0, 1, 2], || {
+        check_outcomes(fewer_if_named::<POLICY>(4), [0, 1, 2], || {
             let lock = new_lock::<POLICY>();
             let increment = || {
                 let held = lock.read();
@@ -141,7 +141,7 @@ under_each_inheritance! {
     }
 
     fn a_downgrade_that_races_a_timeout_keeps_its_read<POLICY>() {
-        check_outcomes(fewer_if_seated::<POLICY>(4), [None, Some(1)], || {
+        check_outcomes(fewer_if_named::<POLICY>(4), [None, Some(1)], || {
             let lock = new_lock::<POLICY>();
             let held = lock.write();
             let writer = spawn(|| lock.try_write_for(TIMEOUT).map(|data| data.bump()));

@@ -1,12 +1,12 @@
 //! Passing the lock from its holders to its waiters.
 
-use super::{assert_idle, fewer_if_seated, new_lock, under_each_inheritance};
+use super::{assert_idle, fewer_if_named, new_lock, under_each_inheritance};
 use crate::harness::{Preemptions, STRICT, check, check_outcomes, spawn, stage};
 use goll::policy::Order;
 
 under_each_inheritance! {
     fn a_reader_and_a_writer_hand_over_either_way<POLICY>() {
-        check_outcomes(fewer_if_seated::<POLICY>(4), [0, 1], || {
+        check_outcomes(fewer_if_named::<POLICY>(4), [0, 1], || {
             let lock = new_lock::<POLICY>();
             let writer = spawn(|| lock.write().bump());
             let seen = lock.read().get();
@@ -30,7 +30,7 @@ under_each_inheritance! {
     }
 
     fn a_middle_writer_receives_the_lock_and_passes_it_on<POLICY>() {
-        check_outcomes(fewer_if_seated::<POLICY>(2), [[1, 2], [2, 1]], || {
+        check_outcomes(fewer_if_named::<POLICY>(2), [[1, 2], [2, 1]], || {
             let lock = new_lock::<POLICY>();
             let held = lock.write();
             let writers = [spawn(|| lock.write().bump()), spawn(|| lock.write().bump())];
@@ -43,7 +43,7 @@ under_each_inheritance! {
     }
 
     fn a_writer_hands_to_a_group_of_readers_and_back<POLICY>() {
-        check(fewer_if_seated::<POLICY>(2), || {
+        check(fewer_if_named::<POLICY>(2), || {
             let lock = new_lock::<POLICY>();
             let held = lock.write();
             let readers = stage(|| [(); 2].map(|()| spawn(|| lock.read().get()).parked()));
@@ -56,7 +56,7 @@ under_each_inheritance! {
     }
 
     fn the_last_of_two_readers_hands_to_the_writer<POLICY>() {
-        check_outcomes(fewer_if_seated::<POLICY>(2), [0, 1], || {
+        check_outcomes(fewer_if_named::<POLICY>(2), [0, 1], || {
             let lock = new_lock::<POLICY>();
             let held = lock.read();
             let reader = spawn(|| lock.read().get());
