@@ -94,6 +94,15 @@ pub(crate) fn spawn<T: Send + 'static>(body: impl FnOnce() -> T + Send + 'static
     spawn_at(Priority::ORDINARY, body)
 }
 
+/// Starts an ordinary thread, and lets it run first at no cost in preemptions.
+pub(crate) fn spawn_first<T: Send + 'static>(
+    body: impl FnOnce() -> T + Send + 'static,
+) -> Spawned<T> {
+    let thread = spawn(body);
+    loom::thread::yield_now();
+    thread
+}
+
 /// Starts a thread of priority `base` on the next CPU.
 pub(crate) fn spawn_at<T: Send + 'static>(
     base: Priority,

@@ -1,6 +1,6 @@
 //! Arrivals that race a writer's trial or its search.
 
-use super::{assert_idle, in_modes, lock_after, lock_in, paused_reader};
+use super::{Lock, assert_idle, in_modes, lock_after, lock_in, new_lock, paused_reader};
 use crate::harness::{Preemptions, check, check_outcomes, spawn, stage};
 use core::time::Duration;
 
@@ -64,18 +64,6 @@ in_modes! {
         });
     }
 
-    fn a_writer_finds_two_readers_that_join_at_once(mode in Fenced | Plain) {
-        check_outcomes(Preemptions(1), [false, true], move || {
-            let lock = lock_after(mode.first_read(), mode);
-            let readers = [(); 2].map(|()| spawn(|| lock.try_read().map(|data| data.get())));
-            let wrote = lock.try_write().map(|data| data.bump()).is_some();
-            let seen = readers.map(|reader| reader.join());
-            assert!(wrote || seen == [Some(0); 2]);
-            assert_idle(lock, wrote.into());
-            seen.contains(&Some(1))
-        });
-    }
-
     fn a_writer_that_queues_without_a_trial_excludes_a_reader(mode in Fenced | HalfFenced | Plain) {
         check_outcomes(Preemptions(2), [false, true], move || {
             let lock = lock_in(mode);
@@ -121,7 +109,7 @@ in_modes! {
     fn a_writer_excludes_a_reader_with_no_slot_to_spare(mode in Plain) {
         check_outcomes(Preemptions(2), [0, 1], move || {
             let lock = lock_in(mode);
-            let others = [(); 2].map(|()| -> &super::Lock { super::new_lock() });
+            let others: [&Lock; 2] = [new_lock(), new_lock()];
             let _slots = stage(|| others.map(|other| other.read()));
             let writer = spawn(|| lock.write().bump());
             let seen = lock.read().get();

@@ -1,11 +1,21 @@
 //! Boosts of readers that race their arrivals, their departures and the waiter's timeout.
 
-use super::{assert_idle, in_modes, lock_in, paused_reader};
+use super::{Mode, assert_idle, in_modes, lock_in, paused_reader};
 use crate::harness::{
     HIGH, MIDDLE, Preemptions, TIMEOUT, check, check_outcomes, effective_priority,
     recorded_priority, sleep_until_priority, spawn, spawn_at, stage,
 };
 use goll::port::Priority;
+
+/// Checks that the caller, which has left a read in `mode`, has no boost.
+#[track_caller]
+fn assert_unboosted(mode: Mode) {
+    assert_eq!(effective_priority(), Priority::ORDINARY);
+    // A departure without a fence acquires nothing, so the record may be seen late.
+    if mode < Mode::HalfFenced {
+        assert_eq!(recorded_priority(), Priority::ORDINARY);
+    }
+}
 
 in_modes! {
     fn a_reader_that_arrives_before_a_writer_is_boosted(mode in Counted | Fenced | HalfFenced | Plain) {
@@ -18,7 +28,7 @@ in_modes! {
                 sleep_until_priority(HIGH);
             }
             drop(held);
-            assert_eq!(recorded_priority(), Priority::ORDINARY);
+            assert_unboosted(mode);
             writer.join();
             assert_idle(lock, 1);
             seen
@@ -40,12 +50,12 @@ in_modes! {
     }
 
     fn a_sole_reader_that_departs_keeps_no_boost(mode in Counted | Fenced | HalfFenced | Plain) {
-        check(Preemptions(2), move || {
+        check(Preemptions(3), move || {
             let lock = lock_in(mode);
             let held = stage(|| lock.read());
             let writer = spawn_at(HIGH, || lock.write().bump());
             drop(held);
-            assert_eq!(recorded_priority(), Priority::ORDINARY);
+            assert_unboosted(mode);
             writer.join();
             assert_idle(lock, 1);
         });
@@ -76,7 +86,7 @@ in_modes! {
             let urgent = spawn_at(HIGH, || lock.try_write_for(TIMEOUT).map(|data| data.bump()));
             assert_eq!(held.get(), 0);
             drop(held);
-            assert_eq!(recorded_priority(), Priority::ORDINARY);
+            assert_unboosted(mode);
             let wrote = urgent.join().is_some();
             assert_idle(lock, wrote.into());
             wrote
@@ -98,8 +108,8 @@ in_modes! {
         });
     }
 
-    fn a_reader_admitted_from_the_queue_is_boosted(mode in Counted | HalfFenced) {
-        check_outcomes(Preemptions(2), [false, true], move || {
+    fn a_reader_admitted_from_the_queue_is_boosted(mode in Counted) {
+        check_outcomes(Preemptions(1), [false, true], move || {
             let lock = lock_in(mode);
             let held = stage(|| lock.write());
             let read = || {

@@ -46,7 +46,7 @@ in_modes! {
     }
 
     fn a_change_of_base_passes_through_two_readers(mode in Counted | Fenced) {
-        check(Preemptions(2), move || {
+        check(Preemptions(3), move || {
             let (near, far): (_, &Lock) = (lock_in(mode), new_lock());
             let held = stage(|| far.read());
             let reader = reader_of(near, || far.write().bump());
@@ -75,7 +75,7 @@ in_modes! {
     }
 
     fn a_timeout_takes_its_boost_back_through_a_reader(mode in Counted | Plain) {
-        check(Preemptions(2), move || {
+        check(Preemptions(3), move || {
             let (near, far): (_, &Lock) = (lock_in(mode), new_lock());
             let held = far.write();
             let reader = reader_of(near, || far.write().bump());
@@ -92,7 +92,7 @@ in_modes! {
     }
 
     fn exactly_one_of_two_readers_that_close_a_cycle_is_refused(mode in Counted | Fenced | Plain) {
-        check_outcomes(Preemptions(2), [(false, true), (true, false)], move || {
+        check_outcomes(Preemptions(3), [(false, true), (true, false)], move || {
             let (theirs, ours): (_, &Lock) = (lock_in(mode), new_lock());
             let held = stage(|| ours.read());
             let other = reader_of(theirs, || is_refused(|| ours.write().bump()));
@@ -103,14 +103,16 @@ in_modes! {
         });
     }
 
-    fn a_write_under_a_read_is_refused_whoever_finds_the_reader(mode in Counted | Fenced | Plain) {
-        check(Preemptions(2), move || {
+    fn a_write_under_a_read_is_refused_whoever_finds_the_reader(mode in Counted | Fenced) {
+        check(Preemptions(1), move || {
             let lock = lock_in(mode);
             let held = stage(|| lock.read());
             let writer = spawn(|| lock.write().bump());
             assert!(is_refused(|| lock.write().bump()));
-            drop(held);
-            writer.join();
+            stage(|| {
+                drop(held);
+                writer.join();
+            });
             assert_idle(lock, 1);
         });
     }

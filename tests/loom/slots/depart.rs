@@ -18,7 +18,7 @@ in_modes! {
     }
 
     fn the_later_of_two_departures_wakes_the_writer(mode in Counted | Fenced | Plain) {
-        check(Preemptions(2), move || {
+        check(Preemptions(3), move || {
             let lock = lock_in(mode);
             let held = stage(|| lock.read());
             let (reader, writer) = (paused_reader(lock), queued_writer(lock));
@@ -46,7 +46,7 @@ in_modes! {
         });
     }
 
-    fn a_departure_races_the_searches_of_two_writers(mode in Fenced | HalfFenced) {
+    fn a_departure_races_the_searches_of_two_writers(mode in Counted | Fenced) {
         check(Preemptions(1), move || {
             let lock = lock_in(mode);
             let held = stage(|| lock.read());
@@ -59,7 +59,7 @@ in_modes! {
     }
 
     fn a_writer_that_gives_up_on_a_leaf_passes_on_its_roster(mode in Fenced | Plain) {
-        check_outcomes(Preemptions(2), [false, true], move || {
+        check_outcomes(Preemptions(3), [false, true], move || {
             let lock = lock_in(mode);
             let held = stage(|| lock.read());
             let timed = stage(|| spawn(|| lock.try_write_for(TIMEOUT).is_some()).parked());

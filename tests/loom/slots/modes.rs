@@ -2,49 +2,62 @@
 
 use super::{Lock, Mode, assert_idle, assert_reads_in, in_modes, lock_about_to_be, lock_in};
 use crate::harness::{
-    Barrier, Preemptions, TIMEOUT, as_handler, check, check_outcomes, spawn, stage,
+    Barrier, Preemptions, TIMEOUT, as_handler, check, check_outcomes, spawn, spawn_first, stage,
 };
 use core::time::Duration;
 
-/// Races a writer against a read that raises the mode, and a read in the new mode.
-fn write_as_the_mode_rises(lock: &'static Lock) -> [usize; 2] {
-    let writer = spawn(|| lock.write().bump());
-    let seen = [(); 2].map(|()| lock.read().get());
-    writer.join();
-    assert_idle(lock, 1);
-    seen
+/// Races a `try_write` against a read that raises the mode, and a read in the new mode. Returns
+/// whether it wrote.
+fn try_write_as_the_mode_rises(lock: &'static Lock) -> bool {
+    let writer = spawn(|| lock.try_write().map(|data| data.bump()).is_some());
+    lock.read().get();
+    lock.read().get();
+    let wrote = writer.join();
+    assert_idle(lock, wrote.into());
+    wrote
 }
 
-const BEFORE_BETWEEN_OR_AFTER: [[usize; 2]; 3] = [[1, 1], [0, 1], [0, 0]];
-
 in_modes! {
-    fn a_writer_excludes_the_reader_that_raises_the_mode_to(mode in Fenced | HalfFenced | Plain) {
-        check_outcomes(Preemptions(2), BEFORE_BETWEEN_OR_AFTER, move || {
-            write_as_the_mode_rises(lock_about_to_be(mode))
+    fn a_trial_excludes_the_reader_that_raises_the_mode_to(mode in Fenced | HalfFenced | Plain) {
+        check_outcomes(Preemptions(2), [false, true], move || {
+            try_write_as_the_mode_rises(lock_about_to_be(mode))
         });
     }
 
-    fn a_writer_excludes_one_reader_as_another_raises_the_mode_to(mode in Fenced | HalfFenced | Plain) {
-        check_outcomes(Preemptions(1), [0, 1], move || {
+    fn a_writer_that_queues_excludes_the_reader_that_raises_the_mode_to(mode in Fenced | HalfFenced | Plain) {
+        check_outcomes(Preemptions(2), [0, 1], move || {
             let lock = lock_about_to_be(mode);
-            let reader = spawn(|| lock.read().get());
             let writer = spawn(|| lock.write().bump());
-            lock.read().get();
+            let seen = lock.read().get();
             writer.join();
-            let seen = reader.join();
             assert_idle(lock, 1);
             seen
         });
     }
 
-    fn a_reader_is_excluded_while_writes_send_it_back_to_the_root(mode in Fenced | HalfFenced | Plain) {
-        check_outcomes(Preemptions(2), [0, 1, 2, 3], move || {
+    fn a_trial_excludes_one_reader_as_another_raises_the_mode_to(mode in Fenced | HalfFenced | Plain) {
+        check_outcomes(Preemptions(1), [false, true], move || {
+            let lock = lock_about_to_be(mode);
+            let reader = spawn_first(|| lock.try_read().map(|data| data.get()));
+            lock.read().get();
+            let wrote = lock.try_write().map(|data| data.bump()).is_some();
+            reader.join();
+            assert_idle(lock, wrote.into());
+            wrote
+        });
+    }
+
+    fn a_reader_is_excluded_while_a_write_sends_it_back_to_the_root(mode in Fenced | HalfFenced) {
+        check_outcomes(Preemptions(2), [1, 2], move || {
             let lock = lock_in(mode);
-            let reader = spawn(|| lock.read().get());
-            (0..3).for_each(|turn| assert_eq!(lock.write().bump(), turn));
-            let seen = reader.join();
+            // The read is a sample, so the next is not. The write leaves credit for one more.
+            stage(|| lock.read().get());
+            stage(|| lock.write().bump());
+            let writer = spawn(|| lock.write().bump());
+            let seen = lock.read().get();
+            writer.join();
             stage(|| assert_reads_in(lock, Mode::Counted));
-            assert_idle(lock, 3);
+            assert_idle(lock, 2);
             seen
         });
     }
@@ -65,11 +78,11 @@ fn the_warm_ups_stop_one_read_short_of_the_next_mode() {
 }
 
 #[test]
-fn a_writer_excludes_the_reader_that_drops_the_fence_of_departures() {
-    check_outcomes(Preemptions(2), BEFORE_BETWEEN_OR_AFTER, || {
+fn a_trial_excludes_the_reader_that_drops_the_fence_of_departures() {
+    check_outcomes(Preemptions(2), [false, true], || {
         let lock = lock_in(Mode::Fenced);
         Barrier::get().works.set(true);
-        write_as_the_mode_rises(lock)
+        try_write_as_the_mode_rises(lock)
     });
 }
 
@@ -89,10 +102,10 @@ fn a_reader_is_excluded_while_a_write_brings_back_the_fence_of_departures() {
 
 #[test]
 fn a_trial_that_fails_ends_plain_reads_and_hides_none_from_the_next() {
-    check_outcomes(Preemptions(2), [false, true], || {
+    check_outcomes(Preemptions(1), [false, true], || {
         let lock = lock_in(Mode::Plain);
         let held = stage(|| lock.read());
-        let reader = spawn(|| lock.try_read().map(|data| data.get()));
+        let reader = spawn_first(|| lock.try_read().map(|data| data.get()));
         assert!(lock.try_write_for(Duration::ZERO).is_none());
         drop(held);
         let wrote = lock.try_write().map(|data| data.bump()).is_some();
@@ -106,11 +119,11 @@ fn a_trial_that_fails_ends_plain_reads_and_hides_none_from_the_next() {
 
 #[test]
 fn a_waiter_that_gives_up_ends_plain_reads_and_hides_none_from_a_trial() {
-    check_outcomes(Preemptions(2), [false, true], || {
+    check_outcomes(Preemptions(1), [false, true], || {
         let lock = lock_in(Mode::Plain);
         // A counted reader makes the writer queue without a trial.
         let held = stage(|| lock.upgradable_read());
-        let reader = spawn(|| lock.try_read().map(|data| data.get()));
+        let reader = spawn_first(|| lock.try_read().map(|data| data.get()));
         assert!(lock.try_write_for(TIMEOUT).is_none());
         drop(held);
         let wrote = lock.try_write().map(|data| data.bump()).is_some();

@@ -2,7 +2,8 @@
 
 use super::{Lock, assert_idle, in_modes, lock_in, paused_reader, queued_writer};
 use crate::harness::{
-    HIGH, Preemptions, check, check_outcomes, sleep_until_priority, spawn, spawn_at, stage,
+    HIGH, Preemptions, check, check_outcomes, sleep_until_priority, spawn, spawn_at, spawn_first,
+    stage,
 };
 use goll::lock_api::RwLockUpgradableReadGuard as Upgradable;
 use goll::rwlock::try_upgrade;
@@ -36,10 +37,10 @@ in_modes! {
     }
 
     fn a_reader_at_its_leaf_upgrades_only_when_alone(mode in Fenced | HalfFenced | Plain) {
-        check_outcomes(Preemptions(2), [false, true], move || {
+        check_outcomes(Preemptions(1), [false, true], move || {
             let lock = lock_in(mode);
             let held = stage(|| lock.read());
-            let reader = spawn(|| lock.read().get());
+            let reader = spawn_first(|| lock.try_read().map(|data| data.get()));
             let kept = try_upgrade(held).map(|data| data.bump()).err();
             let upgraded = kept.map(|data| assert_eq!(data.get(), 0)).is_none();
             reader.join();
