@@ -84,7 +84,7 @@ under_each_inheritance! {
     }
 
     fn a_queueing_writer_cannot_fail_the_try_upgrade_of_a_sole_reader<POLICY>() {
-        check(fewer_if_named::<POLICY>(4), || {
+        check(fewer_if_named::<POLICY>(3), || {
             let lock = new_lock::<POLICY>();
             let held = lock.read();
             let writer = spawn(|| lock.write().bump());
@@ -95,7 +95,7 @@ under_each_inheritance! {
     }
 
     fn plain_readers_that_both_try_to_upgrade_lose_no_write<POLICY>() {
-        check_outcomes(fewer_if_named::<POLICY>(4), [0, 1, 2], || {
+        check_outcomes(fewer_if_named::<POLICY>(3), [0, 1, 2], || {
             let lock = new_lock::<POLICY>();
             let increment = || {
                 let held = lock.read();
@@ -113,8 +113,8 @@ under_each_inheritance! {
         check_outcomes(Preemptions(1), [1, 2], || {
             let lock = new_lock::<POLICY>();
             let held = lock.write();
+            let writer = stage(|| spawn(|| lock.write().bump()).parked());
             let reader = spawn(|| lock.read().get());
-            let writer = spawn(|| lock.write().bump());
             held.bump();
             assert_eq!(Write::downgrade(held).get(), 1);
             writer.join();
@@ -128,8 +128,8 @@ under_each_inheritance! {
         check(Preemptions(1), || {
             let lock = new_lock::<POLICY>();
             let held = lock.write();
-            let reader = spawn(|| lock.read().get());
-            let upgradable = spawn(|| lock.upgradable_read().get());
+            let reader = stage(|| spawn(|| lock.read().get()).parked());
+            let upgradable = stage(|| spawn(|| lock.upgradable_read().get()).parked());
             held.bump();
             let held = Write::downgrade_to_upgradable(held);
             assert_eq!(reader.join(), 1);

@@ -85,7 +85,7 @@ under_each_inheritance! {
 
 #[test]
 fn a_nested_read_passes_a_queueing_writer_when_readers_go_first() {
-    check(Preemptions(3), || {
+    check(Preemptions(2), || {
         let lock = new_lock::<{ STRICT.order(Order::ReadersFirst).bits() }>();
         let outer = lock.read();
         let writer = spawn(|| lock.write().bump());

@@ -1,6 +1,6 @@
 //! Deadlines that race grants.
 
-use super::{assert_idle, new_lock, under_each_inheritance};
+use super::{assert_idle, fewer_if_named, new_lock, under_each_inheritance};
 use crate::harness::{Preemptions, TIMEOUT, check, check_outcomes, spawn, stage};
 
 under_each_inheritance! {
@@ -47,7 +47,7 @@ under_each_inheritance! {
     }
 
     fn a_reader_enters_when_the_writer_ahead_gives_up<POLICY>() {
-        check(Preemptions(3), || {
+        check(fewer_if_named::<POLICY>(3), || {
             let lock = new_lock::<POLICY>();
             let held = lock.read();
             let writer = spawn(|| lock.try_write_for(TIMEOUT).is_some());

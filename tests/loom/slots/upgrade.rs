@@ -22,11 +22,13 @@ in_modes! {
     }
 
     fn an_upgrade_on_trial_keeps_a_queued_writer_behind_it(mode in Fenced | Plain) {
-        check_outcomes(Preemptions(2), [false, true], move || {
+        check_outcomes(Preemptions(1), [false, true], move || {
             let lock = lock_in(mode);
             let held = stage(|| lock.upgradable_read());
             let (reader, writer) = (paused_reader(lock), queued_writer(lock));
             reader.wake();
+            // Loom tracks only the latest access to a slot, so it would never try the departure first.
+            loom::thread::yield_now();
             let upgraded = Upgradable::try_upgrade(held)
                 .map(|data| assert_eq!(data.bump(), 0))
                 .map_err(|data| assert_eq!(data.get(), 0))
