@@ -7,6 +7,7 @@
 //!
 //! Joining is `SeqCst`, and its partner is the fence or the change of a lock's root that comes before
 //! each search. So a search that has to see a slot also sees its record on the list.
+#![cfg_attr(loom, allow(clippy::modulo_one, reason = "models have one group"))]
 
 use super::slot::{SLOTS, Slot};
 use super::{Platform, Priority, Thread};

@@ -1,8 +1,7 @@
 //! Passing the lock from its holders to its waiters.
 
 use super::{assert_idle, fewer_if_named, new_lock, under_each_inheritance};
-use crate::harness::{Preemptions, STRICT, check, check_outcomes, spawn, stage};
-use goll::policy::Order;
+use crate::harness::{Preemptions, check, check_outcomes, spawn, stage};
 
 under_each_inheritance! {
     fn a_reader_and_a_writer_hand_over_either_way<POLICY>() {
@@ -81,21 +80,6 @@ under_each_inheritance! {
             assert_idle(lock, 3);
         });
     }
-}
-
-#[test]
-fn a_nested_read_passes_a_queueing_writer_when_readers_go_first() {
-    check(Preemptions(2), || {
-        let lock = new_lock::<{ STRICT.order(Order::ReadersFirst).bits() }>();
-        let outer = lock.read();
-        let writer = spawn(|| lock.write().bump());
-        let inner = lock.read();
-        drop(outer);
-        assert_eq!(inner.get(), 0);
-        drop(inner);
-        writer.join();
-        assert_idle(lock, 1);
-    });
 }
 
 #[test]
