@@ -110,17 +110,19 @@ under_each_inheritance! {
     }
 
     fn a_downgrade_admits_a_reader_but_no_writer<POLICY>() {
-        check_outcomes(Preemptions(1), [1, 2], || {
+        check(Preemptions(1), || {
             let lock = new_lock::<POLICY>();
             let held = lock.write();
-            let writer = stage(|| spawn(|| lock.write().bump()).parked());
-            let reader = spawn(|| lock.read().get());
+            let reader = stage(|| spawn(|| lock.read().get()).parked());
+            let writer = spawn(|| lock.write().bump());
             held.bump();
-            assert_eq!(Write::downgrade(held).get(), 1);
-            writer.join();
-            let seen = reader.join();
+            let held = Write::downgrade(held);
+            stage(|| {
+                assert_eq!((reader.join(), held.get()), (1, 1));
+                drop(held);
+                writer.join();
+            });
             assert_idle(lock, 2);
-            seen
         });
     }
 
