@@ -12,11 +12,18 @@ use crate::primitive::{Half, MODEL_SCALE, Ordering::Relaxed, abort_on_unwind};
 /// take every value, and it divides no power of two, so no pattern of locks keeps one from samples.
 const STRIDE: Half = (Half::MAX / if MODEL_SCALE { 2 } else { 251 } + 2) | 1;
 
-/// The writes that a sample pays for. With fewer than about 16 reads to a write, one thread at a time
-/// at the root does better than several at leaves, whose cache lines the writer has to fetch.
+/// What a sample earns. It earns twice that until the credit has run out once.
 const CREDIT: u8 = if MODEL_SCALE { 1 } else { 16 };
 /// The most credit, which is also what it takes to start using leaves.
-const FULL_CREDIT: u8 = 2 * CREDIT;
+const FULL_CREDIT: u8 = 4 * CREDIT;
+/// What a write spends while leaves are in use. With fewer than about 32 reads to a write, one thread at
+/// a time at the root does better than several at leaves, whose cache lines the writer has to fetch.
+///
+/// Otherwise it spends twice that, so that a lock near the line does not keep changing its mode.
+const WRITE: u8 = 2;
+
+/// This many readers at the root at once are a crowd.
+const CROWD: usize = 16;
 
 /// The samples for each CPU, with no write between, after which reads turn plain.
 const QUIET_SAMPLES: usize = 2;
@@ -25,6 +32,7 @@ const QUIET_SAMPLES: usize = 2;
 const MOST_CAUTION: u8 = 5;
 
 const USES_LEAVES: u32 = 1 << 15;
+const HAS_RUN_OUT: u32 = 1 << 14;
 
 /// What a lock has learnt.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -32,6 +40,7 @@ pub(super) struct Trend {
     credit: u8,
     /// Set when the credit is full, and cleared when it runs out.
     uses_leaves: bool,
+    has_run_out: bool,
     caution: u8,
     /// The samples since the last write or barrier, while they might lead to plain reads.
     quiet: u16,
@@ -43,7 +52,8 @@ impl Trend {
         Self {
             credit: bits as u8,
             uses_leaves: bits & USES_LEAVES != 0,
-            caution: ((bits & !USES_LEAVES) >> 8) as u8,
+            has_run_out: bits & HAS_RUN_OUT != 0,
+            caution: ((bits & !(USES_LEAVES | HAS_RUN_OUT)) >> 8) as u8,
             quiet: (bits >> 16) as u16,
         }
     }
@@ -53,6 +63,7 @@ impl Trend {
         u32::from(self.credit)
             | u32::from(self.caution) << 8
             | if self.uses_leaves { USES_LEAVES } else { 0 }
+            | if self.has_run_out { HAS_RUN_OUT } else { 0 }
             | u32::from(self.quiet) << 16
     }
 
@@ -94,7 +105,7 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize>
     /// as in the paper's `ShouldArriveAtTree`: its threads are too slow to come to one of their own.
     #[inline(always)]
     pub(super) fn note_counted_read(&self, me: &Thread<P>, others: Counts) {
-        if Self::HAS_LEAVES && others.count() >= CREDIT.into() && !MODEL_SCALE {
+        if Self::HAS_LEAVES && others.count() >= CROWD {
             self.sample(me);
         } else {
             self.note_read(me);
@@ -117,7 +128,8 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize>
     fn sample(&self, me: &Thread<P>) {
         let old = self.trend();
         let mut trend = old;
-        trend.credit = FULL_CREDIT.min(old.credit + CREDIT);
+        trend.credit =
+            FULL_CREDIT.min(old.credit + if old.has_run_out { CREDIT } else { 2 * CREDIT });
         trend.uses_leaves |= trend.credit == FULL_CREDIT && self.settle_down(me.reader.registry());
         if trend != old {
             self.set_trend(trend);
@@ -159,12 +171,19 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize>
     /// Notes the end of the caller's write, and returns the root to leave behind it.
     #[inline(always)]
     pub(crate) fn note_write(&self) -> Counts {
-        let mut trend = self.trend();
+        let trend = self.trend();
         if trend.credit == 0 {
             return Counts::EMPTY;
         }
-        trend.credit -= 1;
+        self.spend_credit(trend)
+    }
+
+    #[inline(never)]
+    fn spend_credit(&self, mut trend: Trend) -> Counts {
+        let cost = if trend.uses_leaves { WRITE } else { 2 * WRITE };
+        trend.credit = trend.credit.saturating_sub(cost);
         trend.uses_leaves &= trend.credit > 0;
+        trend.has_run_out |= trend.credit == 0;
         trend.quiet = 0;
         self.set_trend(trend);
         Counts::EMPTY.with_mode(Self::mode_for(trend))
