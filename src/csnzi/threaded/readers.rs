@@ -99,27 +99,43 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize>
     pub(crate) fn arrive_fast(&self, step: impl FnOnce(Departed)) -> Option<Ticket> {
         let me = (ROOMY && Self::NAMES).then(port::current::<P>)??;
         let slot = &me.reader.slots[0];
-        if let Some(identity) = self.identity() {
-            // Relaxed: if the slot remembers them, this thread has acquired them before.
-            let mut name = Name::leaf(identity.number.load(Relaxed));
-            let is_ready = (slot.name() == name.idle() && identity.home.load(Relaxed) == me.home())
-                || {
-                    // Beside an atomic instruction a jump is free, so the path without one gets the
-                    // straight line.
-                    cold_path();
-                    self.root.peek().leaf_mode() != Mode::Counted
-                        && slot.is_free()
-                        && self.has_hint(me)
-                        && self.own_leaf_name(me).map(|own| name = own).is_some()
-                };
-            if is_ready {
-                return self.occupy(me, slot, name, step);
+        // Relaxed: if the slot remembers them, this thread has acquired them before.
+        let remembered = self.identity().and_then(|identity| {
+            let name = Name::leaf(identity.number.load(Relaxed));
+            (slot.name() == name.idle() && identity.home.load(Relaxed) == me.home()).then_some(name)
+        });
+        let name = match remembered {
+            Some(name) => name,
+            None => {
+                // Beside an atomic instruction a jump is free, so the path without one gets the
+                // straight line.
+                cold_path();
+                let root = self.root.peek();
+                if !slot.is_free() {
+                    return None;
+                } else if root.is_free() && me.group().bit != 0 {
+                    return self.arrive_alone(me, root, step);
+                } else if !Self::HAS_LEAVES
+                    || root.leaf_mode() == Mode::Counted
+                    || !self.has_hint(me)
+                {
+                    return None;
+                }
+                self.own_leaf_name(me)?
             }
-        }
-        let root = self.root.peek();
-        if !(root.is_free() && slot.is_free() && me.group().bit != 0) {
-            return None;
-        }
+        };
+        self.occupy(me, slot, name, step)
+    }
+
+    /// Counts `me`, the caller, in its first slot, if the root is still the free `root`.
+    #[inline(always)]
+    fn arrive_alone(
+        &self,
+        me: &'static Thread<P>,
+        root: Root,
+        step: impl FnOnce(Departed),
+    ) -> Option<Ticket> {
+        let slot = &me.reader.slots[0];
         let counted = self.named(Counts::EMPTY, Share::Read, Some((me, slot)));
         if !self.root.replace(root, counted.root()) {
             self.take_back(slot, step);
@@ -355,7 +371,9 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize>
 
     #[inline(always)]
     fn leave_plain(&self, slot: &'static Slot) -> Option<Departed> {
-        slot.set(slot.name().idle());
+        // The lock's copy of the name is quicker to read than the one just stored.
+        let number = self.identity().map_or(0, |own| own.number.load(Relaxed));
+        slot.set(Name::leaf(number).idle());
         // Partner of the barrier in `watch_leaves`: we see the waiter, or it sees the free slot.
         light_fence();
         let awaited = self.root.load().is_contended();

@@ -12,7 +12,7 @@ use crate::primitive::{Half, MODEL_SCALE, Ordering::Relaxed, abort_on_unwind};
 /// take every value, and it divides no power of two, so no pattern of locks keeps one from samples.
 const STRIDE: Half = (Half::MAX / if MODEL_SCALE { 2 } else { 251 } + 2) | 1;
 
-/// What a sample earns. It earns twice that until the credit has run out once.
+/// What a sample earns. A new lock's first samples earn twice that.
 const CREDIT: u8 = if MODEL_SCALE { 1 } else { 16 };
 /// The most credit, which is also what it takes to start using leaves.
 const FULL_CREDIT: u8 = 4 * CREDIT;
@@ -128,8 +128,14 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize>
     fn sample(&self, me: &Thread<P>) {
         let old = self.trend();
         let mut trend = old;
-        trend.credit =
-            FULL_CREDIT.min(old.credit + if old.has_run_out { CREDIT } else { 2 * CREDIT });
+        trend.credit = FULL_CREDIT.min(
+            old.credit
+                + if old.has_run_out || old.uses_leaves {
+                    CREDIT
+                } else {
+                    2 * CREDIT
+                },
+        );
         trend.uses_leaves |= trend.credit == FULL_CREDIT && self.settle_down(me.reader.registry());
         if trend != old {
             self.set_trend(trend);
@@ -171,15 +177,15 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize>
     /// Notes the end of the caller's write, and returns the root to leave behind it.
     #[inline(always)]
     pub(crate) fn note_write(&self) -> Counts {
-        let trend = self.trend();
-        if trend.credit == 0 {
+        if self.trend().credit == 0 {
             return Counts::EMPTY;
         }
-        self.spend_credit(trend)
+        self.spend_credit()
     }
 
     #[inline(never)]
-    fn spend_credit(&self, mut trend: Trend) -> Counts {
+    fn spend_credit(&self) -> Counts {
+        let mut trend = self.trend();
         let cost = if trend.uses_leaves { WRITE } else { 2 * WRITE };
         trend.credit = trend.credit.saturating_sub(cost);
         trend.uses_leaves &= trend.credit > 0;
