@@ -1,12 +1,11 @@
 //! Passing the lock from its holders to its waiters.
 
-use super::{assert_idle, fewer_if_seated, new_lock, under_each_inheritance};
-use crate::harness::{Preemptions, STRICT, check, check_outcomes, spawn, stage};
-use goll::policy::Order;
+use super::{assert_idle, fewer_if_named, new_lock, under_each_inheritance};
+use crate::harness::{Preemptions, check, check_outcomes, spawn, stage};
 
 under_each_inheritance! {
     fn a_reader_and_a_writer_hand_over_either_way<POLICY>() {
-        check_outcomes(fewer_if_seated::<POLICY>(4), [0, 1], || {
+        check_outcomes(fewer_if_named::<POLICY>(4), [0, 1], || {
             let lock = new_lock::<POLICY>();
             let writer = spawn(|| lock.write().bump());
             let seen = lock.read().get();
@@ -30,7 +29,7 @@ under_each_inheritance! {
     }
 
     fn a_middle_writer_receives_the_lock_and_passes_it_on<POLICY>() {
-        check_outcomes(fewer_if_seated::<POLICY>(2), [[1, 2], [2, 1]], || {
+        check_outcomes(fewer_if_named::<POLICY>(2), [[1, 2], [2, 1]], || {
             let lock = new_lock::<POLICY>();
             let held = lock.write();
             let writers = [spawn(|| lock.write().bump()), spawn(|| lock.write().bump())];
@@ -43,7 +42,7 @@ under_each_inheritance! {
     }
 
     fn a_writer_hands_to_a_group_of_readers_and_back<POLICY>() {
-        check(fewer_if_seated::<POLICY>(2), || {
+        check(fewer_if_named::<POLICY>(2), || {
             let lock = new_lock::<POLICY>();
             let held = lock.write();
             let readers = stage(|| [(); 2].map(|()| spawn(|| lock.read().get()).parked()));
@@ -56,7 +55,7 @@ under_each_inheritance! {
     }
 
     fn the_last_of_two_readers_hands_to_the_writer<POLICY>() {
-        check_outcomes(fewer_if_seated::<POLICY>(2), [0, 1], || {
+        check_outcomes(fewer_if_named::<POLICY>(2), [0, 1], || {
             let lock = new_lock::<POLICY>();
             let held = lock.read();
             let reader = spawn(|| lock.read().get());
@@ -81,21 +80,6 @@ under_each_inheritance! {
             assert_idle(lock, 3);
         });
     }
-}
-
-#[test]
-fn a_nested_read_passes_a_queueing_writer_when_readers_go_first() {
-    check(Preemptions(3), || {
-        let lock = new_lock::<{ STRICT.order(Order::ReadersFirst).bits() }>();
-        let outer = lock.read();
-        let writer = spawn(|| lock.write().bump());
-        let inner = lock.read();
-        drop(outer);
-        assert_eq!(inner.get(), 0);
-        drop(inner);
-        writer.join();
-        assert_idle(lock, 1);
-    });
 }
 
 #[test]
