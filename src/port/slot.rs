@@ -48,6 +48,12 @@ impl Name {
         Self(number as usize)
     }
 
+    /// Whether it is that of a [`leaf`](Self::leaf), occupied or idle.
+    #[inline(always)]
+    pub(crate) const fn is_leaf(self) -> bool {
+        self.0 & 1 != 0
+    }
+
     /// That of a slot that is free, and was last the leaf with this name.
     #[inline(always)]
     pub(crate) const fn idle(self) -> Self {

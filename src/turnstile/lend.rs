@@ -41,8 +41,11 @@ fn heir<P: Platform>(
     {
         return Some((rival, None));
     }
-    let (reader, _) = readers().nth(round.0.checked_rem(readers().count())?)?;
-    Some((reader, Some(READER_SLICE)))
+    let count = readers().count();
+    let (reader, slot) = readers().nth(round.0.checked_rem(count)?)?;
+    // A counted reader learns of waiters in the very change that lets them in. A leaf learns after it.
+    let is_sure = count == 1 && waiter.role().is_in(Roles::EXCLUSIVE) && !slot.name().is_leaf();
+    Some((reader, (!is_sure).then_some(READER_SLICE)))
 }
 
 /// The parker of the first waiter, if it has to wake and start lending. Called at the end of a step.
