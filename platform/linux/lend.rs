@@ -7,19 +7,29 @@
 //! The word has only ever one waiter, so the kernel forgets it when that waiter returns, and its next
 //! value may simply be stored.
 //!
+//! While a futex's owner runs on another CPU, the kernel has the waiter spin, and does not look at its
+//! timeout (`rtmutex_spin_on_owner`). So a waiter with a deadline lends only to a holder that is not
+//! running, and keeps an eye on one that is.
+//!
 //! # Invariants
 //!
-//! 1. A record's list of lenders, and the `next` of each record on it, belong to the holder of `lock`.
-//! 2. While a word names another thread, its record is on that thread's list, or that thread has just
+//! 1. A record's two lists of lenders, and the `next` of each record on them, belong to the holder of `lock`.
+//! 2. While a word names another thread, its record is on a list of that thread, or that thread has just
 //!    taken it off and is about to unlock the word.
 
 use super::record::Local;
 use super::sched::REFUSALS;
-use super::{FutexParker, Instant, PiMetalock, futex};
+use super::{FutexParker, Instant, PiMetalock, clock, futex};
 use crate::port::{Metalock, Parker, locked};
 use core::sync::atomic::{AtomicPtr, AtomicU32, Ordering::Relaxed};
 use core::{ptr, time::Duration};
 use libc::{EAGAIN, EDEADLK, EINTR, ESRCH, ETIMEDOUT, FUTEX_TID_MASK};
+
+/// The longest sleep on a holder. It matters only if the holder lets go through another copy of the crate,
+/// or if the kernel has refused to lend for the moment.
+const LONGEST_SLEEP: Duration = Duration::from_millis(20);
+/// How soon a waiter with a deadline looks again at a running holder, which may have been preempted.
+const WATCH_PERIOD: Duration = Duration::from_micros(250);
 
 /// A record, or none. It is `Relaxed`, because a metalock orders each use.
 #[derive(Default)]
@@ -34,6 +44,17 @@ impl Link {
     fn set(&self, to: Option<&'static Local>) {
         (self.0).store(to.map_or(ptr::null(), ptr::from_ref).cast_mut(), Relaxed);
     }
+
+    /// Takes `lender` off the list that starts here, if it is on it.
+    fn remove(&self, lender: &Local) {
+        let mut link = self;
+        while let Some(listed) = link.get() {
+            if ptr::eq(listed, lender) {
+                return link.set(lender.lending.next.get());
+            }
+            link = &listed.lending.next;
+        }
+    }
 }
 
 /// One thread's part in lending, as a waiter and as a holder.
@@ -46,17 +67,20 @@ pub(super) struct Lending {
     lock: PiMetalock,
     /// The latest of those who lend to this thread.
     lenders: Link,
+    /// The first of those whom this thread is now repaying. The list is empty outside [`repay`].
+    due: Link,
 }
 
 impl Default for Lending {
     fn default() -> Self {
-        let [holder, next, lenders] = Default::default();
+        let [holder, next, lenders, due] = Default::default();
         Self {
             word: AtomicU32::new(0),
             holder,
             next,
             lock: PiMetalock::INIT,
             lenders,
+            due,
         }
     }
 }
@@ -65,6 +89,7 @@ impl Lending {
     /// Forgets the lenders, which have stayed behind in a `fork`.
     pub(super) fn forget_lenders(&self) {
         self.lenders.set(None);
+        self.due.set(None);
     }
 }
 
@@ -82,17 +107,27 @@ pub(super) fn offer(me: &'static Local, holder: &'static Local) {
     });
 }
 
-/// Sleeps until the holder given to [`offer`] repays, or until `deadline`.
+/// Whether `thread`, which is not the caller's, is on a CPU.
+fn is_running(thread: &Local) -> bool {
+    // The kernel's `make_thread_cpuclock(id, CPUCLOCK_SCHED)`. If it cannot be read, it stays at zero.
+    let cpu_time = (!thread.id() << 3) | 6;
+    clock::read(cpu_time) < clock::read(cpu_time)
+}
+
+/// Sleeps until the holder given to [`offer`] repays, or at most until `deadline`.
 pub(super) fn sleep(me: &'static Local, deadline: Option<Instant>) {
     let parker = FutexParker(me);
+    let left = deadline.map_or(LONGEST_SLEEP, |end| {
+        LONGEST_SLEEP.min(end.saturating_duration_since(Instant::now()))
+    });
+    let park_for = |time| parker.park(Some(Instant::now() + time));
     let Some(holder) = me.lending.holder.get() else {
-        return parker.park(deadline);
+        return park_for(left);
     };
     me.lending.holder.set(None);
-    if !parker.take_wake() {
-        let left = deadline.map_or(Duration::from_secs(1), |end| {
-            end.saturating_duration_since(Instant::now())
-        });
+    if deadline.is_some() && is_running(holder) {
+        park_for(left.min(WATCH_PERIOD));
+    } else if !parker.take_wake() {
         match futex::lock_pi_within(&me.lending.word, left) {
             Ok(()) | Err(ETIMEDOUT | EINTR | EAGAIN) => _ = parker.take_wake(),
             Err(errno) => {
@@ -100,33 +135,37 @@ pub(super) fn sleep(me: &'static Local, deadline: Option<Instant>) {
                 if !matches!(errno, EDEADLK | ESRCH) {
                     REFUSALS.fetch_add(1, Relaxed);
                 }
-                parker.park(deadline);
+                park_for(left);
             }
         }
     }
     locked(&holder.lending.lock, || {
-        let mut link = &holder.lending.lenders;
-        while let Some(lender) = link.get() {
-            if ptr::eq(lender, me) {
-                return link.set(me.lending.next.get());
-            }
-            link = &lender.lending.next;
-        }
+        holder.lending.lenders.remove(me);
+        holder.lending.due.remove(me);
     });
 }
 
 /// Wakes all who lend to `me`, the caller. Each wake ends that waiter's boost.
+///
+/// One that waits for another lock of the caller's lends again at once, and on one CPU before the caller
+/// goes on. So offers made meanwhile are left alone, or this would never end.
 #[inline]
 pub(super) fn repay(me: &'static Local) {
     let own = &me.lending;
     // A waiter made its offer under the metalock that the caller has since held.
-    while own.lenders.get().is_some() {
-        let lender = locked(&own.lock, || {
-            let lender = own.lenders.get()?;
-            own.lenders.set(lender.lending.next.get());
-            Some(lender)
-        });
-        lender.inspect(|lender| release(me, lender));
+    if own.lenders.get().is_none() {
+        return;
+    }
+    let next_due = || (own.due.get()).inspect(|lender| own.due.set(lender.lending.next.get()));
+    let mut next = locked(&own.lock, || {
+        own.due.set(own.lenders.get());
+        own.lenders.set(None);
+        next_due()
+    });
+    while let Some(lender) = next {
+        release(me, lender);
+        // Only the caller adds to that list.
+        next = own.due.get().and_then(|_| locked(&own.lock, next_due));
     }
 }
 

@@ -13,35 +13,39 @@ use crate::port::{Clock, Parker, Platform, Priority, Thread, locked};
 use core::time::Duration;
 
 /// The longest sleep on one reader. The waiter then turns to the next, in case that one is stuck. It
-/// also notices a grant that came from another thread, as when a writer ahead of it gives up.
+/// also notices a grant that came from another thread, as when a writer ahead of it gives up, or when
+/// the reader frees its leaf and the lock is handed over before it looks for waiters.
 const READER_SLICE: Duration = Duration::from_millis(1);
-/// The longest sleep on an owner. Only the owner can let the waiter in, so this matters only if it does
-/// so through another copy of the crate, or if the scheduler has refused to lend for the moment.
-const OWNER_SLICE: Duration = Duration::from_millis(20);
 
 /// How many times a waiter has slept.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Round(pub(super) usize);
 
 /// The holder that `waiter`, which is in `queue`, should lend to in this `round`, and for how long.
+/// There is no limit if the waiter cannot enter before that holder acts, and has no other to turn to.
 fn heir<P: Platform>(
     resource: &dyn Resource<P>,
     queue: &Queue<P>,
     waiter: &Waiter<P>,
     round: Round,
-) -> Option<(&'static Thread<P>, Duration)> {
+) -> Option<(&'static Thread<P>, Option<Duration>)> {
     if waiter.priority.get() == Priority::ORDINARY || !resource.inherits() {
         return None;
     } else if let Some(owner) = resource.owner() {
-        return (!waiter.is_for(owner)).then_some((owner, OWNER_SLICE));
+        return (!waiter.is_for(owner)).then_some((owner, None));
     }
     let roster = queue.roster()?;
     let readers = || roster.iter().filter(|(reader, _)| !waiter.is_for(reader));
-    let rival = (waiter.role().is_in(Roles::UPGRADABLE))
-        .then(|| readers().find(|(_, slot)| slot.has_upgradable()));
-    let (reader, _) =
-        (rival.flatten()).or_else(|| readers().nth(round.0.checked_rem(readers().count())?))?;
-    Some((reader, READER_SLICE))
+    if waiter.role().is_in(Roles::UPGRADABLE)
+        && let Some((rival, _)) = readers().find(|(_, slot)| slot.has_upgradable())
+    {
+        return Some((rival, None));
+    }
+    let count = readers().count();
+    let (reader, slot) = readers().nth(round.0.checked_rem(count)?)?;
+    // A counted reader learns of waiters in the very change that lets them in. A leaf learns after it.
+    let is_sure = count == 1 && waiter.role().is_in(Roles::EXCLUSIVE) && !slot.name().is_leaf();
+    Some((reader, (!is_sure).then_some(READER_SLICE)))
 }
 
 /// The parker of the first waiter, if it has to wake and start lending. Called at the end of a step.
@@ -76,7 +80,7 @@ impl<P: Platform> Waiter<P> {
         });
         match offer {
             Some(Some(slice)) => {
-                let end = P::Instant::now().checked_add(slice);
+                let end = slice.and_then(|slice| P::Instant::now().checked_add(slice));
                 P::park_lending(parker, deadline.into_iter().chain(end).min());
             }
             Some(None) => parker.park(deadline),
