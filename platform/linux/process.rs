@@ -1,12 +1,16 @@
 //! Starting up in a process, staying loaded in it, and following it through `fork`.
 
 use super::sys::keeping_errno;
-use super::{barrier, cpus, record};
-use core::sync::atomic::{AtomicI32, AtomicU32, Ordering::Relaxed};
+use super::{barrier, cpus, futex, record};
+use core::sync::atomic::{
+    AtomicI32, AtomicU32,
+    Ordering::{Acquire, Relaxed, Release},
+};
+use core::time::Duration;
 use libc::pid_t;
 
-// Both are `Relaxed`. The ID is stored before any record is claimed, or in a child that has one thread.
-// A thread that forks sees its own count.
+// The ID is stored before any record is claimed, and again in a child. A thread that forks sees its own
+// count.
 static ID: AtomicI32 = AtomicI32::new(0);
 /// How many threads are between the handlers of a `fork`.
 static FORKING: AtomicU32 = AtomicU32::new(0);
@@ -16,7 +20,8 @@ static FORKING: AtomicU32 = AtomicU32::new(0);
 /// The program's own handler may run before ours in a child, so during a `fork` this asks the kernel.
 #[inline]
 pub(super) fn id() -> pid_t {
-    if FORKING.load(Relaxed) != 0 {
+    // Acquire: partner of `notice_child`.
+    if FORKING.load(Acquire) != 0 {
         notice_child();
     }
     ID.load(Relaxed)
@@ -41,13 +46,24 @@ pub(super) fn watch_forks() {
     }
 }
 
+/// In a new child, puts the records in order.
+///
+/// Only the thread that forked knows which record lives on, and its ID is now that of the process. A
+/// thread that an earlier handler has started waits for it.
 #[cold]
 extern "C" fn notice_child() {
     // SAFETY: it takes no arguments and cannot fail.
     let id = unsafe { libc::getpid() };
-    if ID.swap(id, Relaxed) != id {
-        FORKING.store(0, Relaxed);
-        record::after_fork();
+    // Acquire: partner of the store below.
+    while ID.load(Acquire) != id {
+        if record::own_id() == id {
+            record::after_fork();
+            // Release, twice: partners of the loads above and in `id`.
+            ID.store(id, Release);
+            FORKING.store(0, Release);
+        } else {
+            futex::nap(Duration::from_micros(50));
+        }
     }
 }
 

@@ -153,7 +153,7 @@ fn claim() -> &'static Record<Linux> {
     record
 }
 
-fn own_id() -> libc::pid_t {
+pub(super) fn own_id() -> libc::pid_t {
     // SAFETY: it takes no arguments and cannot fail.
     unsafe { libc::syscall(libc::SYS_gettid) as libc::pid_t }
 }

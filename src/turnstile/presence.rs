@@ -65,7 +65,7 @@ impl<P: Platform> Thread<P> {
     ///
     /// # Safety
     ///
-    /// No thread exists but the caller, which is in no call on a lock but, at most, at its very start.
+    /// No thread is in a call on a lock but, at most, at its very start, and none but the caller goes on.
     #[allow(dead_code, reason = "only platforms with `fork` call it")]
     pub(crate) unsafe fn forget_other_threads(&self, is_gone: bool) {
         // Relaxed: there is only one thread.
