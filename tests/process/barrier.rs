@@ -2,7 +2,7 @@
 
 use crate::child::{self, silence_panics};
 use crate::filter::fail_system_call;
-use crate::support::reads::{Metered, QUIET_SPELL, Reads, probe, read_times};
+use crate::support::reads::{IN_BARRIER, Metered, QUIET_SPELL, Reads, probe, read_times};
 use crate::support::rwlock::{DEFAULT, Subject, assert_free};
 use crate::support::{leak, watchdog::until};
 use goll::lock_api::RwLock;
@@ -10,7 +10,7 @@ use goll::platform::Linux;
 use goll::port::Platform;
 use goll::rwlock::RawRwLock;
 use std::os::unix::process::{CommandExt, ExitStatusExt};
-use std::{env, process::Command, thread};
+use std::{env, process::Command, sync::Barrier, thread};
 
 /// The argument with which this program runs itself, to call [`after_exec`].
 pub(crate) const AFTER_EXEC: &str = "--without-membarrier";
@@ -116,4 +116,30 @@ pub(crate) fn plain_locks_work_in_the_child_of_a_fork() {
     });
     assert!(status.success(), "{status}");
     assert!(held.is_some() && lock.try_write().is_none());
+}
+
+pub(crate) fn the_child_of_a_fork_writes_a_lock_whose_writer_stayed_behind_in_the_barrier() {
+    static MEETING: Barrier = Barrier::new(2);
+    if !Linux::barrier_works() {
+        return println!("skipped: membarrier does not work here");
+    }
+    let lock = much_read::<Watched>();
+    let mut held = Some(lock.read());
+    let writer = thread::spawn(|| {
+        IN_BARRIER.set(Some(|| (0..2).for_each(|_| _ = MEETING.wait())));
+        drop(lock.write());
+    });
+    MEETING.wait();
+    let status = child::run(|| {
+        held = None;
+        for _ in 0..2 {
+            read_times(lock, QUIET_SPELL);
+            drop(lock.write());
+            assert_free(lock);
+        }
+    });
+    assert!(status.success(), "{status}");
+    MEETING.wait();
+    drop(held);
+    writer.join().unwrap();
 }

@@ -4,6 +4,7 @@ use crate::barrier::{
     a_write_that_can_have_no_barrier_of_any_kind_aborts,
     locks_work_with_membarrier_forbidden_from_the_start,
     plain_locks_survive_the_loss_of_membarrier, plain_locks_work_in_the_child_of_a_fork,
+    the_child_of_a_fork_writes_a_lock_whose_writer_stayed_behind_in_the_barrier,
 };
 use crate::child::{self, silence_panics};
 use crate::filter::{self, forbid_system_calls};
@@ -34,6 +35,7 @@ pub(crate) const ALL: crate::Tests = named![
     plain_locks_survive_the_loss_of_membarrier,
     a_write_that_can_have_no_barrier_of_any_kind_aborts,
     plain_locks_work_in_the_child_of_a_fork,
+    the_child_of_a_fork_writes_a_lock_whose_writer_stayed_behind_in_the_barrier,
     a_writer_looks_at_no_idle_thread_while_it_holds_a_metalock,
     a_writer_that_searches_hidden_threads_faults,
 ];

@@ -13,6 +13,7 @@ pub(crate) const ALL: crate::Tests = named![
     fork_handlers_work_with_waiters_queued,
     fork_handlers_work_with_real_time_waiters,
     fork_handlers_work_in_a_child_that_forks_again,
+    a_fork_handler_may_start_a_thread_that_locks,
     fork_handlers_work_while_threads_hammer_the_lock,
     fork_handlers_work_while_real_time_threads_hammer_the_lock,
 ];
@@ -76,6 +77,8 @@ struct Plan {
 thread_local! {
     static PLAN: Cell<Option<Plan>> = const { Cell::new(None) };
     static GUARD: Cell<Option<Box<dyn Any>>> = const { Cell::new(None) };
+    /// What the handler does before it unlocks.
+    static BEFORE_UNLOCKING: Cell<fn()> = const { Cell::new(|| {}) };
     static WAITERS: RefCell<Vec<JoinHandle<()>>> = const { RefCell::new(Vec::new()) };
 }
 
@@ -101,6 +104,7 @@ extern "C" fn register<const IS_EARLY: bool>() {
     extern "C" fn unlock<const IS_EARLY: bool>() {
         if plan(IS_EARLY).is_some() {
             PLAN.set(None);
+            BEFORE_UNLOCKING.get()();
             drop(GUARD.take().unwrap());
         }
     }
@@ -244,6 +248,27 @@ fn fork_handlers_work_in_a_child_that_forks_again() {
             fork(plan, || use_everything(Priority::ORDINARY));
             use_everything(Priority::ORDINARY);
         });
+    });
+}
+
+/// That thread may be the first of the child to call the crate.
+fn a_fork_handler_may_start_a_thread_that_locks() {
+    fn start_a_thread() {
+        let (report, id) = std::sync::mpsc::channel();
+        thread::spawn(move || {
+            let own = std::fs::read_link("/proc/thread-self").unwrap();
+            report.send(own).unwrap();
+            drop(Mutex::new(()).lock());
+        });
+        let stat = std::path::Path::new("/proc")
+            .join(id.recv().unwrap())
+            .join("stat");
+        // It has gone as far as it can once it sleeps or has exited.
+        nap_until(|| std::fs::read_to_string(&stat).map_or(true, |stat| stat.contains(") S ")));
+    }
+    for_each_plan(Some(Priority::ORDINARY), |plan| {
+        BEFORE_UNLOCKING.set(start_a_thread);
+        fork(plan, || use_everything(Priority::ORDINARY));
     });
 }
 
