@@ -100,7 +100,9 @@ fn a_system_call_that_is_missing_from_the_manual_kills() {
     let mut names = vec!["gettid", "getpid", "tgkill", "mmap", "sched_getscheduler"];
     names.extend(["sched_yield", "sched_setscheduler", "getcpu"]);
     names.extend(Linux::barrier_works().then_some("membarrier"));
-    names.extend(child::can_be_real_time().then_some("sched_getparam"));
+    if child::can_be_real_time() {
+        names.extend(["sched_getparam", "clock_gettime"]);
+    }
     let calls = names.into_iter().map(number).map(Call::Any);
     for missing in calls.chain(["LOCK_PI2", "UNLOCK_PI"].map(futex_operation)) {
         let mut calls = documented();
