@@ -272,7 +272,8 @@ fn a_fork_handler_may_start_a_thread_that_locks() {
     });
 }
 
-/// The forks catch threads at any point: patient, in a step, asleep, or timing out.
+/// The forks catch threads at any point: patient, in a step, asleep, or timing out. `GOLL_FORKS` says
+/// how many there are for each plan.
 fn fork_while_hammered(priority: Priority) {
     static IS_OVER: AtomicBool = AtomicBool::new(false);
     let forks = std::env::var("GOLL_FORKS").map_or(25, |text| text.parse().unwrap());

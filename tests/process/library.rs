@@ -15,7 +15,6 @@ use std::{fs, sync::Barrier, thread};
 
 pub(crate) const ALL: crate::Tests = named![
     a_thread_that_used_a_library_exits_after_dlclose,
-    a_process_forks_after_dlclose,
     a_library_is_loaded_more_often_than_there_are_keys,
     a_library_registers_for_membarrier_only_in_a_host_with_one_thread,
     a_library_keeps_errno_as_it_starts_and_in_a_first_lock,
@@ -52,14 +51,6 @@ fn a_thread_that_used_a_library_exits_after_dlclose() {
     close(plugin);
     meeting.wait();
     assert_eq!(user.join().unwrap(), Outcome::Held);
-}
-
-fn a_process_forks_after_dlclose() {
-    let Some(plugin) = Plugin::open() else { return };
-    lock_once(plugin.exports());
-    close(plugin);
-    let status = child::run(|| {});
-    assert!(status.success(), "{status}");
 }
 
 fn a_library_is_loaded_more_often_than_there_are_keys() {

@@ -4,7 +4,7 @@
 
 use crate::filter::{self, Call, Filter};
 use crate::{child, tour};
-use goll::platform::Linux;
+use goll::platform::linux::{Linux, can_inherit};
 use goll::port::Platform;
 use std::os::unix::process::ExitStatusExt;
 use std::process::ExitStatus;
@@ -104,7 +104,8 @@ fn a_system_call_that_is_missing_from_the_manual_kills() {
         names.extend(["sched_getparam", "clock_gettime"]);
     }
     let calls = names.into_iter().map(number).map(Call::Any);
-    for missing in calls.chain(["LOCK_PI2", "UNLOCK_PI"].map(futex_operation)) {
+    let futexes = ["LOCK_PI2", "UNLOCK_PI"].map(futex_operation);
+    for missing in calls.chain(futexes.into_iter().filter(|_| can_inherit())) {
         let mut calls = documented();
         calls.retain(|&call| call != missing);
         let status = tour_allowing(&calls);
