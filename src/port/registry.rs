@@ -56,9 +56,10 @@ pub struct Registry {
 }
 
 /// The part of a thread's record that is the same on every platform.
-// The first slot is the busiest, and a search reads it along with `next`.
+// The first slot is at the start of the record, which saves every read an instruction.
 #[repr(C)]
 pub(crate) struct Reader {
+    pub(crate) slots: [Slot; SLOTS],
     /// The address of the reader that joined the group before, or zero. Joining publishes it.
     next: AtomicUsize,
     /// Moves on with each read that is not plain; see `csnzi::threaded::trend`. Only the thread, or
@@ -66,7 +67,6 @@ pub(crate) struct Reader {
     pub(crate) odometer: Atomic<Half>,
     /// How many locks name this thread as their exclusive holder. Only the thread stores to it.
     pub(super) holds: Atomic<Half>,
-    pub(crate) slots: [Slot; SLOTS],
     /// The platform of the record that this is part of, and the registry of the copy that made it.
     origin: fn() -> (TypeId, &'static Registry),
 }
@@ -204,7 +204,7 @@ impl Registry {
     /// A [name](super::Name::leaf) that no other lock gets from this registry, until they run out.
     pub(crate) fn number_lock(&self) -> Option<u32> {
         let last = (self.numbered).fetch_update(Relaxed, Relaxed, |last| last.checked_add(4));
-        last.ok().map(|last| last + 1)
+        last.ok().map(|last| last + 3)
     }
 }
 
@@ -227,9 +227,9 @@ mod tests {
     #[test]
     fn lock_numbers_run_out_rather_than_repeat() {
         let registry = Registry::new();
-        assert_eq!([(); 2].map(|()| registry.number_lock()), [Some(1), Some(5)]);
+        assert_eq!([(); 2].map(|()| registry.number_lock()), [Some(3), Some(7)]);
         registry.numbered.store(u32::MAX - 7, Relaxed);
         let last = [(); 3].map(|()| registry.number_lock());
-        assert_eq!(last, [Some(u32::MAX - 6), None, None]);
+        assert_eq!(last, [Some(u32::MAX - 4), None, None]);
     }
 }

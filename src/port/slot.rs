@@ -27,9 +27,8 @@ pub(crate) struct Name(usize);
 impl Name {
     /// In the name of a free slot.
     const VACANT: usize = 2;
-    /// That of a slot that is free, and remembers nothing. It is not the [`idle`](Self::idle) form of
-    /// zero, which is the number of a lock that has none yet.
-    pub(crate) const FREE: Self = Self(4 | Self::VACANT);
+    /// That of a slot that is free, and remembers nothing.
+    pub(crate) const FREE: Self = Self(Self::VACANT);
     /// The thread is queued for a read.
     pub(crate) const RESERVED: Self = Self(0);
     /// A guard remains, but its lock is no longer at the address that the slot named.
@@ -41,10 +40,16 @@ impl Name {
         Self(address)
     }
 
-    /// A lock of which the slot is a leaf, by the number that its registry gave it: one more than a
+    /// A lock of which the slot is a leaf, by the number that its registry gave it: one less than a
     /// multiple of 4.
     #[inline(always)]
     pub(crate) const fn leaf(number: u32) -> Self {
+        Self((number as usize).wrapping_sub(Self::VACANT))
+    }
+
+    /// The [`idle`](Self::idle) form of that name. For zero, which is no number, it is `RESERVED`.
+    #[inline(always)]
+    pub(crate) const fn idle_leaf(number: u32) -> Self {
         Self(number as usize)
     }
 
@@ -74,8 +79,11 @@ const UPGRADABLE: Shares = 1 << (Shares::BITS - 1);
 const MOST_SHARES: Shares = UPGRADABLE - 1;
 
 /// One lock that a thread reads, with one guard or many.
+#[repr(C)]
 pub(crate) struct Slot {
     name: AtomicUsize,
+    /// The next entry of the roster that the slot is on, or zero; see `turnstile::roster`.
+    pub(crate) link: AtomicUsize,
     /// `Relaxed`: the change of the lock's root that counts the reader publishes it.
     tag: Atomic<Half>,
     /// `| UPGRADABLE | guards beyond the first |`. `Relaxed`: another thread acts on it only while
@@ -83,8 +91,6 @@ pub(crate) struct Slot {
     shares: Atomic<Shares>,
     /// The level that the lock's waiters lend. `Relaxed`, by invariant 2.
     lent: AtomicU8,
-    /// The next entry of the roster that the slot is on, or zero; see `turnstile::roster`.
-    pub(crate) link: AtomicUsize,
 }
 
 impl Slot {

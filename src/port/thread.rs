@@ -25,27 +25,28 @@ use core::{fmt, ptr, ptr::NonNull};
 // Below its address, lock words keep three flags, and rosters the index of a slot.
 #[repr(align(8))]
 #[cfg_attr(any(target_has_atomic = "64", feature = "futex"), repr(align(16)))]
+#[repr(C)]
 pub struct Thread<P: Platform> {
-    parker: P::Parker,
-    lock: P::Metalock,
-    base: AtomicU8,
-    due: AtomicU8,
-    effective: AtomicU8,
-    loans: Link<P>,
     pub(crate) reader: Reader,
-    /// Its group in the registry. Only the thread itself uses it.
-    group: Cell<Group>,
-    /// The address of that registry, where there is room to spare a call. Only the thread uses it.
+    /// The address of its registry, where there is room to spare a call. Only the thread uses it.
     home: Cell<[usize; ROOMY as usize]>,
-    /// How hard the thread has had to back off lately, and until when that counts as lately; see
-    /// `turnstile::patience`. Only the thread itself uses them.
-    pub(crate) pressure: Cell<u8>,
-    pub(crate) pressed_until: Cell<Option<P::Instant>>,
+    loans: Link<P>,
     /// Where the thread waits; see `turnstile::presence`.
     pub(crate) presence: AtomicUsize,
     /// The next thread on the chain walk's list. It belongs to the holder of the chain lock.
     pub(crate) walk_next: Cell<Option<&'static Self>>,
-    /// The thread's depth in that walk, or zero when it is not on the list.
+    /// How hard the thread has had to back off lately, and until when that counts as lately; see
+    /// `turnstile::patience`. Only the thread itself uses them.
+    pub(crate) pressed_until: Cell<Option<P::Instant>>,
+    parker: P::Parker,
+    lock: P::Metalock,
+    pub(crate) pressure: Cell<u8>,
+    base: AtomicU8,
+    due: AtomicU8,
+    effective: AtomicU8,
+    /// Its group in the registry. Only the thread itself uses it.
+    group: Cell<Group>,
+    /// The thread's depth in the walk, or zero when it is not on the list.
     pub(crate) walk_depth: Cell<u8>,
 }
 

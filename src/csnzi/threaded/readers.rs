@@ -101,8 +101,9 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize>
         let slot = &me.reader.slots[0];
         // Relaxed: if the slot remembers them, this thread has acquired them before.
         let remembered = self.identity().and_then(|identity| {
-            let name = Name::leaf(identity.number.load(Relaxed));
-            (slot.name() == name.idle() && identity.home.load(Relaxed) == me.home()).then_some(name)
+            let number = identity.number.load(Relaxed);
+            (slot.name() == Name::idle_leaf(number) && identity.home.load(Relaxed) == me.home())
+                .then_some(Name::leaf(number))
         });
         let name = match remembered {
             Some(name) => name,
@@ -373,7 +374,7 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize>
     fn leave_plain(&self, slot: &'static Slot) -> Option<Departed> {
         // The lock's copy of the name is quicker to read than the one just stored.
         let number = self.identity().map_or(0, |own| own.number.load(Relaxed));
-        slot.set(Name::leaf(number).idle());
+        slot.set(Name::idle_leaf(number));
         // Partner of the barrier in `watch_leaves`: we see the waiter, or it sees the free slot.
         light_fence();
         let awaited = self.root.load().is_contended();
