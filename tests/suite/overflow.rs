@@ -3,10 +3,10 @@
 use crate::csnzi::arrive_at_leaf;
 use crate::support::rwlock::{DEFAULT, Mode};
 use crate::support::scripted::Scripted;
-use crate::support::{panic_message, watchdog::watchdog};
+use crate::support::{HostedSpin, panic_message, watchdog::watchdog};
 use goll::csnzi::{ArriveError, Csnzi, Departure};
 use goll::lock_api::{RwLock, RwLockUpgradableReadGuard};
-use goll::{platform::Portable, rwlock::RawRwLock};
+use goll::rwlock::RawRwLock;
 use std::{iter, mem::forget};
 
 const CAPACITY: usize = Csnzi::<Scripted, 0>::CAPACITY;
@@ -14,7 +14,8 @@ const CAPACITY: usize = Csnzi::<Scripted, 0>::CAPACITY;
 #[test]
 fn a_full_count_refuses_readers_and_admits_no_writer() {
     let _watchdog = watchdog();
-    let lock = RwLock::<RawRwLock<Portable, DEFAULT, 0>, _>::new(());
+    // Looking for a slot each time would make this too slow under an emulator.
+    let lock = RwLock::<RawRwLock<HostedSpin, DEFAULT, 0>, _>::new(());
     let (upgradable, kept) = (lock.upgradable_read(), lock.read());
     for _ in 1..CAPACITY {
         forget(lock.read());
