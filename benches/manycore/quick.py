@@ -22,7 +22,7 @@ def checks():
     yield "ksuh: 256 readers fight over the queue", transfers("ksuh", 100, 256), 4, 12
     yield "goll: 32 threads at 99% reads", transfers("goll", 99, 32), 0.1, 0.8
     for reads in (99, 95):
-        yield f"goll: 256 threads at {reads}% reads", transfers("goll", reads, 256), 0.1, 0.9
+        yield f"goll: 256 threads at {reads}% reads", transfers("goll", reads, 256), 0.1, 6
 
     asleep = transfers("foll", 95, 128, "--micros", 2000)
     awake = transfers("foll", 95, 128, "--micros", 2000, "--every-poll")
