@@ -5,7 +5,9 @@ use std::marker::PhantomData;
 use goll::catalog::*;
 use lock_api::{RawMutex, RawRwLock};
 
-use crate::locks::{Entry, Kind, Lock, Role};
+use crate::case::Kind;
+use crate::entry::{Entry, Role};
+use crate::lock::Lock;
 use crate::workloads;
 
 /// In the pool, the first two never fail a try spuriously, and the rest may.

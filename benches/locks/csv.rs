@@ -7,9 +7,9 @@ use std::fs::{self, File};
 use std::io::{self, Write};
 use std::path::Path;
 
-use crate::Fallible;
-use crate::locks::Entry;
-use crate::plan::Case;
+use crate::case::Case;
+use crate::entry::Entry;
+use crate::fallible::Fallible;
 use crate::sample::Outcome;
 
 pub(crate) struct Csv(File);

@@ -7,12 +7,13 @@ use std::process::{self, Command};
 use std::time::Duration;
 use std::{env, panic, thread};
 
-use crate::Fallible;
-use crate::locks::Entry;
+use crate::case::Case;
+use crate::entry::Entry;
+use crate::fallible::Fallible;
 use crate::options::Options;
-use crate::plan::{Case, Job};
+use crate::plan::Job;
 use crate::sample::{Failure, Outcome};
-use crate::window;
+use crate::{effort, window};
 
 /// How long a run may spend starting and stopping its threads before it counts as stuck.
 const GRACE: Duration = Duration::from_secs(5);
@@ -27,6 +28,7 @@ pub(crate) fn run(lock: &Entry, case: Case, window: Duration) -> Fallible<Outcom
         .args(["--reads", &case.reads.0.to_string()])
         .args(["--threads", &case.threads.to_string()])
         .args(["--millis", &window.as_millis().to_string()])
+        .env(effort::PACE_VARIABLE, effort::pace().to_string())
         .output()
         .map_err(|error| format!("cannot start a run: {error}"))?;
     Ok(match output.status.code() {

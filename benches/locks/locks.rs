@@ -1,97 +1,14 @@
-//! The locks under test, behind one statically dispatched interface.
+//! The locks under test.
 
 use std::time::Duration;
 
-use crossbeam_utils::CachePadded;
 use goll::platform::DefaultPlatform;
 use goll::policy::Policy;
 
-use crate::plan::Case;
-use crate::sample::Sample;
-use crate::workloads;
-
-/// A type of lock, over whatever data a workload puts in it.
-pub(crate) trait Lock {
-    type Of<T: Send + Sync>: Sync;
-
-    fn new<T: Send + Sync>(value: T) -> Self::Of<T>;
-    fn write<T: Send + Sync, R>(lock: &Self::Of<T>, section: impl FnOnce(&mut T) -> R) -> R;
-
-    /// A mutex has no shared mode, so by default a read excludes everyone.
-    #[inline(always)]
-    fn read<T: Send + Sync, R>(lock: &Self::Of<T>, section: impl FnOnce(&T) -> R) -> R {
-        Self::write(lock, |value| section(value))
-    }
-
-    /// Makes a lock that starts a cache line and shares none with anything but its data.
-    fn place<T: Send + Sync>(value: T) -> Box<CachePadded<Self::Of<T>>> {
-        Box::new(CachePadded::new(Self::new(value)))
-    }
-}
-
-/// The part a lock plays in the ratio of goll to the best peer.
-#[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Role {
-    /// goll's default lock: the numerator.
-    Default,
-    /// Another of goll's locks: shown, but left out of the ratio.
-    Variant,
-    /// Someone else's lock: the best one is the denominator.
-    Peer,
-}
-
-/// Which workloads a lock runs. A name may stand for one lock of each kind.
-#[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Kind {
-    RwLock,
-    /// A reader-writer lock that runs only `empty` and `work`, which keeps the build short.
-    Throughput,
-    Mutex,
-    #[cfg(feature = "catalog")]
-    Pool,
-}
-
-/// A lock, with the workloads of its kind compiled for it.
-pub(crate) struct Entry {
-    pub(crate) name: &'static str,
-    pub(crate) role: Role,
-    pub(crate) kind: Kind,
-    /// Whether its waiters never sleep.
-    pub(crate) spins: bool,
-    pub(crate) run: fn(Case, Duration) -> Sample,
-}
-
-impl Entry {
-    pub(crate) const fn new(
-        name: &'static str,
-        role: Role,
-        kind: Kind,
-        run: fn(Case, Duration) -> Sample,
-    ) -> Self {
-        Self {
-            name,
-            role,
-            kind,
-            spins: false,
-            run,
-        }
-    }
-
-    const fn rwlock<L: Lock>(name: &'static str, role: Role) -> Self {
-        Self::new(name, role, Kind::RwLock, workloads::run_rwlock::<L>)
-    }
-
-    pub(crate) const fn mutex<L: Lock>(name: &'static str, role: Role) -> Self {
-        Self::new(name, role, Kind::Mutex, workloads::run_mutex::<L>)
-    }
-
-    pub(crate) const fn spinning(self) -> Self {
-        Self {
-            spins: true,
-            ..self
-        }
-    }
-}
+use crate::case::Kind;
+use crate::entry::{Entry, Role};
+use crate::lock::Lock;
+use crate::workloads::meet::{self, Monitor};
 
 /// An [`Entry`] for a type over `T` whose named methods return guards.
 macro_rules! entry {
@@ -130,6 +47,28 @@ macro_rules! mutex {
     };
 }
 
+/// An [`Entry`] for the `Mutex` and `Condvar` of a module. The closure-like part waits once.
+macro_rules! monitor {
+    ($name:literal, $role:ident, $($module:ident)::+ $(, $unwrap:ident)?; |$condvar:ident, $guard:ident| $wait:expr) => {{
+        #[derive(Default)]
+        struct Adapter($($module)::+::Mutex<u64>, $($module)::+::Condvar);
+        impl Monitor for Adapter {
+            fn update_and_wait(&self, update: impl FnOnce(&mut u64) -> u64) {
+                let $condvar = &self.1;
+                let mut $guard = self.0.lock()$(.$unwrap())?;
+                let goal = update(&mut $guard);
+                if *$guard >= goal {
+                    $condvar.notify_all();
+                }
+                while *$guard < goal {
+                    $wait;
+                }
+            }
+        }
+        Entry::new($name, Role::$role, Kind::Monitor, meet::run::<Adapter>)
+    }};
+}
+
 /// Locks that one word on the command line selects together.
 pub(crate) struct Group {
     pub(crate) name: &'static str,
@@ -142,6 +81,8 @@ pub(crate) struct Group {
 pub(crate) static GROUPS: &[Group] = &[
     Group { name: "standard", locks: STANDARD },
     Group { name: "strict", locks: STRICT },
+    #[cfg(target_os = "linux")]
+    Group { name: "native", locks: crate::native::NATIVE },
     #[cfg(feature = "catalog")]
     Group { name: "catalog", locks: crate::catalog::CATALOG },
 ];
@@ -159,6 +100,7 @@ pub(crate) static STANDARD: &[Entry] = &[
     rwlock!("released", Variant, released::RwLock<T>),
     rwlock!("std", Peer, std::sync::RwLock<T>, unwrap),
     rwlock!("parking_lot", Peer, parking_lot::RwLock<T>),
+    rwlock!("usync", Peer, usync::RwLock<T>),
     rwlock!("spin", Peer, spin::RwLock<T>).spinning(),
     rwlock!("sharded", Peer, crossbeam_utils::sync::ShardedLock<T>, unwrap),
     #[cfg(target_os = "linux")]
@@ -169,11 +111,21 @@ pub(crate) static STANDARD: &[Entry] = &[
     mutex!("goll", Default, goll::Mutex<T>),
     mutex!("std", Peer, std::sync::Mutex<T>, unwrap),
     mutex!("parking_lot", Peer, parking_lot::Mutex<T>),
+    mutex!("usync", Peer, usync::Mutex<T>),
     mutex!("spin", Peer, spin::Mutex<T>).spinning(),
     #[cfg(target_os = "linux")]
     Entry::mutex::<crate::pthread::Inheriting>("pthread-pi", Role::Peer),
     #[cfg(all(target_os = "linux", target_arch = "x86_64"))]
+    mutex!("rtsc", Peer, rtsc::pi::Mutex<T>),
+    #[cfg(all(target_os = "linux", target_arch = "x86_64"))]
     mutex!("futex", Peer, futex::Mutex<T>; Default::default()),
+
+    monitor!("goll", Default, goll; |condvar, guard| condvar.wait(&mut guard)),
+    monitor!("std", Peer, std::sync, unwrap; |condvar, guard| guard = condvar.wait(guard).unwrap()),
+    monitor!("parking_lot", Peer, parking_lot; |condvar, guard| condvar.wait(&mut guard)),
+    monitor!("usync", Peer, usync; |condvar, guard| condvar.wait(&mut guard)),
+    #[cfg(all(target_os = "linux", target_arch = "x86_64"))]
+    monitor!("rtsc", Peer, rtsc::pi; |condvar, guard| condvar.wait(&mut guard)),
 ];
 
 /// The paper's strict handoff. A raw lock goes in as here, inside `lock_api`'s wrapper.

@@ -1,38 +1,45 @@
 //! Measures goll's locks beside their peers: `cargo bench --all-features -- --help`.
 //!
 //! - To add a lock, add a line to [`locks`], or to `catalog` if it is from there.
-//! - To add a workload, add a file and a variant to [`workloads`].
+//! - To add a workload, add a file to [`workloads`] and a [`case::Workload`].
 //! - To add a figure, add a [`sample::Metric`]. The CSV file and the tables follow.
 //! - To add a target, add a line to [`targets`].
 //!
 //! `benches/charts` draws the CSV file. `benches/against-release` builds this with
-//! `cfg(goll_released)`, which adds the last release as a lock.
+//! `cfg(goll_released)`, which adds the last release as a lock. `benches/against-native` adds
+//! locks of C and C++.
 
+mod case;
 #[cfg(feature = "catalog")]
 mod catalog;
+mod cpu_time;
 mod csv;
+mod effort;
+mod entry;
+mod fallible;
 mod isolate;
+mod lock;
 mod locks;
+#[cfg(target_os = "linux")]
+mod native;
 mod options;
 mod plan;
 #[cfg(target_os = "linux")]
 mod pthread;
 mod sample;
+mod series;
 mod table;
 mod targets;
 mod window;
 mod workloads;
 
-use std::error::Error;
 use std::process::ExitCode;
 
 use csv::Csv;
+use fallible::Fallible;
 use options::{Action, Options};
 use plan::Job;
-use sample::{Row, Series};
-
-/// A value, or a message for whoever runs the benchmark.
-type Fallible<T> = Result<T, Box<dyn Error>>;
+use series::{Row, Series};
 
 fn main() -> ExitCode {
     run().unwrap_or_else(|error| {

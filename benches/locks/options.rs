@@ -6,14 +6,17 @@ use std::time::Duration;
 
 use lexopt::prelude::*;
 
-use crate::Fallible;
-use crate::locks::{Entry, GROUPS, STANDARD};
-use crate::plan::Reads;
-use crate::targets::Targets;
-use crate::workloads::Workload;
+use crate::case::{Reads, Workload};
+use crate::entry::Entry;
+use crate::fallible::Fallible;
+use crate::locks::{GROUPS, STANDARD};
 
 const RUNS: NonZeroUsize = NonZeroUsize::new(5).unwrap();
 const WINDOW: Duration = Duration::from_millis(120);
+/// Beside busy threads, a window must span many time slices.
+const BUSY_WINDOW: Duration = Duration::from_millis(250);
+/// Short, because a dozen locks take turns.
+const PEERS_WINDOW: Duration = Duration::from_millis(80);
 const QUICK_WINDOW: Duration = Duration::from_millis(20);
 
 pub(crate) fn help() -> String {
@@ -46,26 +49,45 @@ Filters take exact names, separated by commas:
   --threads COUNTS  any counts [default: see below; a sweep from 1 to 64 adds the core count]
 
 Options:
-  --targets         run only what the speed targets need, and judge each (about three minutes)
+  --targets         run only what the speed targets need, and judge each (about five minutes)
   --scale           the same for the targets on many threads and many locks (under a minute)
+  --busy            the same for the targets on a busy machine (about a minute)
+  --peers           the same for the targets against the strongest peers (about a minute)
   --runs N          runs of each lock in each case [default: {RUNS}]
-  --millis N        timed window of one run [default: {window}]
+  --millis N        timed window of one run [default: {window}; --busy: {busy}; --peers: {peers}]
   --quick           default to one run of {quick} ms: a check, too noisy to quote
   --output FILE     CSV file with every run [default: target/tmp/locks.csv, or targets.csv]
   --list            print the selected cases and run nothing
   --help            print this
 
 `benches/against-release` takes the same options, and adds the last release as the lock `released`.
+`benches/against-native` does too, and adds the group `native`.
+For link-time optimisation, give cargo or `benches/against-native` `--profile lto` first.
 
 Groups of locks:
 {groups}
 Workloads:
 {workloads}
 Example: cargo bench --all-features -- empty --lock goll,std --reads 100,99 --threads 2
+One target: cargo bench --all-features -- --busy convoy-1us
 ",
         window = WINDOW.as_millis(),
+        busy = BUSY_WINDOW.as_millis(),
+        peers = PEERS_WINDOW.as_millis(),
         quick = QUICK_WINDOW.as_millis(),
     )
+}
+
+/// Which targets to judge.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Targets {
+    All,
+    /// Those on many threads and many locks.
+    Scale,
+    /// Those on a busy machine.
+    Busy,
+    /// Those against the best locks of Rust, C and C++.
+    Peers,
 }
 
 pub(crate) enum Action {
@@ -120,6 +142,8 @@ impl Options {
                 Long("output") => output = Some(args.value()?.into()),
                 Long("targets") => targets = Some(Targets::All),
                 Long("scale") => targets = Some(Targets::Scale),
+                Long("busy") => targets = Some(Targets::Busy),
+                Long("peers") => targets = Some(Targets::Peers),
                 Long("quick") => quick = true,
                 Long("bench") => bench = true,
                 Long("list") => action = Action::List,
@@ -140,12 +164,17 @@ impl Options {
 
         if locks.is_empty() {
             locks = if targets.is_some() {
-                names(every_lock())
+                names(every_lock().filter(|lock| lock.is_available()))
             } else {
                 names(STANDARD)
             };
         } else if targets.is_some() {
-            return Err("--targets and --scale choose their own locks".into());
+            return Err("the targets choose their own locks".into());
+        }
+        if let Some(lock) =
+            every_lock().find(|lock| locks.contains(&lock.name) && !lock.is_available())
+        {
+            return Err(format!("{} needs `benches/against-native`", lock.name).into());
         }
         let file = if targets.is_some() {
             "targets.csv"
@@ -162,14 +191,19 @@ impl Options {
             reads: Filter(reads),
             threads: Filter(threads),
             runs: runs.unwrap_or(if quick { NonZeroUsize::MIN } else { RUNS }),
-            window: window.unwrap_or(if quick { QUICK_WINDOW } else { WINDOW }),
+            window: window.unwrap_or(match targets {
+                _ if quick => QUICK_WINDOW,
+                Some(Targets::Busy) => BUSY_WINDOW,
+                Some(Targets::Peers) => PEERS_WINDOW,
+                _ => WINDOW,
+            }),
             output: output.unwrap_or_else(|| Path::new(env!("CARGO_TARGET_TMPDIR")).join(file)),
         })
     }
 
     /// The selected locks that `workload` runs on.
     pub(crate) fn locks_for(&self, workload: Workload) -> impl Iterator<Item = &'static Entry> {
-        every_lock().filter(move |lock| workload.suits(lock) && self.locks.contains(&lock.name))
+        every_lock().filter(move |lock| lock.suits(workload) && self.locks.contains(&lock.name))
     }
 }
 

@@ -1,32 +1,11 @@
 //! The cases that the options select.
 
-use std::fmt;
 use std::num::NonZeroUsize;
 
-use crate::Fallible;
-use crate::locks::Entry;
+use crate::case::{Case, Reads, SWEEP, Workload};
+use crate::entry::Entry;
+use crate::fallible::Fallible;
 use crate::options::Options;
-use crate::workloads::{SWEEP, Workload};
-
-/// The percentage of acquisitions that are reads.
-#[derive(Clone, Copy, PartialEq)]
-pub(crate) struct Reads(pub(crate) f64);
-
-/// One row of the tables: the conditions under which locks are compared.
-#[derive(Clone, Copy, PartialEq)]
-pub(crate) struct Case {
-    pub(crate) workload: Workload,
-    pub(crate) reads: Reads,
-    pub(crate) threads: NonZeroUsize,
-}
-
-impl fmt::Display for Case {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let (name, reads, threads) = (self.workload.name(), self.reads.0, self.threads);
-        let plural = if threads.get() == 1 { "" } else { "s" };
-        write!(f, "{name}, {reads}% reads, {threads} thread{plural}")
-    }
-}
 
 /// A case, and the locks to run in it.
 pub(crate) struct Job {

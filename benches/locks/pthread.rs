@@ -5,7 +5,7 @@ mod inheriting;
 
 use std::cell::UnsafeCell;
 
-use crate::locks::Lock;
+use crate::lock::Lock;
 use inheriting::InheritingMutex;
 
 pub(crate) struct Pthread;

@@ -1,13 +1,11 @@
-//! What runs measure, and the median over runs.
+//! What a run measures.
 
 use std::error::Error;
 use std::fmt;
 use std::str::FromStr;
 use std::time::Duration;
 
-use crate::Fallible;
-use crate::locks::{Entry, Role};
-use crate::plan::Case;
+use crate::fallible::Fallible;
 
 /// A figure that a run may report.
 #[derive(Clone, Copy, PartialEq)]
@@ -30,6 +28,18 @@ impl Metric {
     pub(crate) const MAX_SHARE: Self = Self {
         name: "max_share",
         title: "Largest share of acquisitions that a thread got (1 is an even share)",
+    };
+    pub(crate) const CPU_EACH: Self = Self {
+        name: "cpu_ns_each",
+        title: "CPU time for each acquisition, work included, in nanoseconds",
+    };
+    pub(crate) const MEDIAN_WAIT: Self = Self {
+        name: "median_wait_us",
+        title: "Median wait, in microseconds",
+    };
+    pub(crate) const P90_WAIT: Self = Self {
+        name: "p90_wait_us",
+        title: "90th percentile wait, in microseconds",
     };
     pub(crate) const P99_WAIT: Self = Self {
         name: "p99_wait_us",
@@ -67,6 +77,9 @@ impl Metric {
         Self::THROUGHPUT,
         Self::MIN_SHARE,
         Self::MAX_SHARE,
+        Self::CPU_EACH,
+        Self::MEDIAN_WAIT,
+        Self::P90_WAIT,
         Self::P99_WAIT,
         Self::MAX_WAIT,
         Self::MEDIAN_HOLDS,
@@ -82,6 +95,25 @@ impl Metric {
 pub(crate) struct Sample(pub(crate) Vec<(Metric, f64)>);
 
 impl Sample {
+    /// The rate of `count` acquisitions, and the CPU time of each if `cpu` is known.
+    pub(crate) fn of_rate(count: u64, elapsed: Duration, cpu: Option<Duration>) -> Self {
+        let mut figures = vec![(Metric::THROUGHPUT, count as f64 / micros(elapsed))];
+        let cpu = cpu.filter(|_| count > 0);
+        figures.extend(cpu.map(|cpu| (Metric::CPU_EACH, cpu.as_nanos() as f64 / count as f64)));
+        Self(figures)
+    }
+
+    /// The median, the 90th percentile and the longest of at least one wait.
+    pub(crate) fn of_waits(mut waits: Vec<Duration>) -> Self {
+        waits.sort();
+        let at = |percent: usize| micros(waits[(waits.len() * percent).div_ceil(100) - 1]);
+        Self(vec![
+            (Metric::MEDIAN_WAIT, at(50)),
+            (Metric::P90_WAIT, at(90)),
+            (Metric::MAX_WAIT, at(100)),
+        ])
+    }
+
     /// The one figure of a run: the median of what it saw, if it saw anything.
     pub(crate) fn median_of(metric: Metric, values: Vec<f64>) -> Self {
         Self(Vec::from_iter(median(values).map(|value| (metric, value))))
@@ -142,40 +174,6 @@ impl fmt::Display for Failure {
 
 pub(crate) type Outcome = Result<Sample, Failure>;
 
-/// The runs of one lock in one case, up to its first failure.
-pub(crate) struct Series {
-    pub(crate) lock: &'static Entry,
-    pub(crate) samples: Vec<Sample>,
-    pub(crate) failure: Option<Failure>,
-}
-
-impl Series {
-    pub(crate) fn new(lock: &'static Entry) -> Self {
-        Self {
-            lock,
-            samples: Vec::new(),
-            failure: None,
-        }
-    }
-
-    /// The median of `metric` over the runs that reported it.
-    pub(crate) fn median(&self, metric: Metric) -> Option<f64> {
-        let figures = self.samples.iter().flat_map(|sample| &sample.0);
-        median(figures.filter(|f| f.0 == metric).map(|f| f.1).collect())
-    }
-
-    /// Whether one of goll's own locks broke. One that only spins may well get stuck when threads
-    /// outnumber cores.
-    pub(crate) fn is_fatal(&self) -> bool {
-        self.lock.role != Role::Peer
-            && match self.failure {
-                Some(Failure::Crashed(_)) => true,
-                Some(Failure::Stuck(_)) => !self.lock.spins,
-                None => false,
-            }
-    }
-}
-
 pub(crate) fn median(mut values: Vec<f64>) -> Option<f64> {
     values.sort_by(f64::total_cmp);
     let last = values.len().checked_sub(1)?;
@@ -184,32 +182,4 @@ pub(crate) fn median(mut values: Vec<f64>) -> Option<f64> {
 
 pub(crate) fn micros(duration: Duration) -> f64 {
     duration.as_secs_f64() * 1e6
-}
-
-/// The runs of every lock in one case.
-pub(crate) struct Row {
-    pub(crate) case: Case,
-    pub(crate) series: Vec<Series>,
-}
-
-impl Row {
-    /// The admitted lock with the highest median throughput, and that throughput.
-    pub(crate) fn fastest(&self, admits: impl Fn(&Entry) -> bool) -> Option<(&'static Entry, f64)> {
-        self.series
-            .iter()
-            .filter(|series| admits(series.lock))
-            .filter_map(|series| Some((series.lock, series.median(Metric::THROUGHPUT)?)))
-            .max_by(|a, b| a.1.total_cmp(&b.1))
-    }
-
-    /// The median of `metric` for the first admitted lock, unless one of its runs failed.
-    pub(crate) fn median(&self, admits: impl Fn(&Entry) -> bool, metric: Metric) -> Option<f64> {
-        let sound = |series: &&Series| admits(series.lock) && series.failure.is_none();
-        self.series.iter().find(sound)?.median(metric)
-    }
-
-    /// The same for goll's default lock.
-    pub(crate) fn ours(&self, metric: Metric) -> Option<f64> {
-        self.median(|lock| lock.role == Role::Default, metric)
-    }
 }

@@ -1,9 +1,10 @@
 //! The readable output: a Markdown table for each workload and metric.
 
-use crate::locks::Role;
+use crate::entry::Role;
 use crate::options::Options;
 use crate::plan;
-use crate::sample::{Metric, Row, Series};
+use crate::sample::Metric;
+use crate::series::{Row, Series};
 
 pub(crate) fn print(rows: &[Row], options: &Options) {
     let (cores, runs, window) = (plan::cores(), options.runs, options.window);
@@ -71,11 +72,16 @@ fn ratio(row: &Row) -> Option<[String; 2]> {
 /// A figure marked `!` is the median of the runs before a failure.
 fn cell(series: &Series, metric: Metric) -> String {
     match (series.median(metric), &series.failure) {
-        (Some(median), None) => format!("{median:.2}"),
-        (Some(median), Some(_)) => format!("!{median:.2}"),
+        (Some(median), None) => figure(median),
+        (Some(median), Some(_)) => format!("!{}", figure(median)),
         (None, Some(failure)) => failure.status().into(),
         (None, None) => "-".into(),
     }
+}
+
+fn figure(value: f64) -> String {
+    let decimals = if value < 0.1 { 4 } else { 2 };
+    format!("{value:.decimals$}")
 }
 
 /// Prints a table whose first line is its header.

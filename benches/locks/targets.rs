@@ -2,22 +2,16 @@
 
 use std::num::NonZeroUsize;
 
-use crate::Fallible;
-use crate::locks::{Entry, Role};
-use crate::options::Options;
-use crate::plan::{Case, Job, Reads};
-use crate::sample::{Metric, Row};
+use crate::case::Workload::{self, *};
+use crate::case::{Case, Reads};
+use crate::entry::{Entry, Role, has_native_peers};
+use crate::fallible::Fallible;
+use crate::options::{Options, Targets};
+use crate::plan::Job;
+use crate::sample::Metric;
+use crate::series::Row;
 use crate::table;
-use crate::workloads::Workload::{self, *};
 use Goal::*;
-
-/// Which targets to judge.
-#[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Targets {
-    All,
-    /// Only [`SCALE_TARGETS`].
-    Scale,
-}
 
 #[derive(Clone, Copy)]
 enum Goal {
@@ -30,6 +24,8 @@ enum Goal {
     Beats(f64, [&'static str; 2]),
     /// At least this multiple of the named lock's throughput in this other workload.
     Keeps(f64, &'static str, Workload),
+    /// A figure of at most this multiple of the named peer's.
+    Within(f64, Metric, &'static str),
     /// A figure of at most this.
     AtMost(f64, Metric),
     /// A figure of at most this multiple of the one with this many threads.
@@ -89,6 +85,33 @@ const SCALE_TARGETS: &[Target] = &[
     (Boxed, &[100.0], &[1], Times(0.8, USUAL)),
 ];
 
+/// Sections that do work, threads that outnumber cores, and neighbours that never sleep.
+#[rustfmt::skip]
+const BUSY_TARGETS: &[Target] = &[
+    (Convoy1, &[0.0], &[64], Times(0.8, STD)),
+    (Convoy20, &[0.0], &[64], Times(0.8, STD)),
+    #[cfg(target_os = "linux")]
+    (SharedCpu, &[0.0], &[1], Within(3.0, Metric::MEDIAN_WAIT, "std")),
+    (Sleeper, &[0.0], &[1], Within(3.0, Metric::P90_WAIT, "std")),
+    (SectionsBusy, &[90.0], &[4], Times(0.95, USUAL)),
+    (MutexBusy, &[0.0], &[4], Times(0.95, USUAL)),
+    (Meet, &[0.0], &[16], Times(0.9, USUAL)),
+    (Sections, &[90.0], &[8, 16], Times(0.95, USUAL)),
+    (Mutex, &[0.0], &[1], Times(1.0, USUAL)),
+    (Empty, &[0.0], &[1], Times(1.0, USUAL)),
+];
+
+/// Loops that use their data, against every peer, including those of C and C++.
+#[rustfmt::skip]
+const PEER_TARGETS: &[Target] = &[
+    (Table, &[100.0], &[1, 2, 64], TimesBest(2.0)),
+    (Table, &[99.0], &[2], TimesBest(1.0)),
+    (TableWork, &[90.0], &[2], TimesBest(0.95)),
+    // The lead must not depend on the shape of the loop.
+    (TableCall, &[100.0], &[1, 2], TimesBest(2.0)),
+    (Fields, &[100.0], &[1, 2], TimesBest(2.0)),
+];
+
 /// The catalog's scalable reads, against locks whose readers all write one word.
 #[rustfmt::skip]
 #[cfg(feature = "catalog")]
@@ -113,6 +136,7 @@ impl Goal {
             TimesBest(_) => lock.role == Role::Peer,
             Times(_, peers) => peers.contains(&lock.name),
             Beats(_, pair) => pair.contains(&lock.name),
+            Within(.., peer) => peer == lock.name,
             Keeps(..) | AtMost(..) | Growth(..) => false,
         }
     }
@@ -153,6 +177,13 @@ impl Goal {
                 let ours = row(case)?.ours(Metric::THROUGHPUT)?;
                 (what, ours / base(Metric::THROUGHPUT)?)
             }
+            Within(_, metric, peer) => {
+                let theirs = row(case)?.median(|lock| lock.name == peer, metric)?;
+                (
+                    format!("times {} of {peer}", metric.name),
+                    row(case)?.ours(metric)? / theirs,
+                )
+            }
             AtMost(_, metric) => (metric.name.into(), row(case)?.ours(metric)?),
             Growth(_, metric, threads) => {
                 let what = format!("times {} with {threads} threads", metric.name);
@@ -168,7 +199,7 @@ impl Goal {
                 format!("at least {floor}"),
                 figure.is_some_and(|f| f >= floor),
             ),
-            AtMost(limit, _) | Growth(limit, ..) => (
+            Within(limit, ..) | AtMost(limit, _) | Growth(limit, ..) => (
                 format!("at most {limit}"),
                 figure.is_some_and(|f| f <= limit),
             ),
@@ -181,7 +212,15 @@ fn selected(options: &Options) -> Vec<(Case, Goal)> {
     let mut targets = Vec::new();
     let tables: &[_] = match options.targets {
         Some(Targets::Scale) => &[SCALE_TARGETS],
-        _ => &[TARGETS, SCALE_TARGETS, CATALOG_TARGETS],
+        Some(Targets::Busy) => &[BUSY_TARGETS],
+        Some(Targets::Peers) => &[PEER_TARGETS],
+        _ => &[
+            TARGETS,
+            SCALE_TARGETS,
+            BUSY_TARGETS,
+            PEER_TARGETS,
+            CATALOG_TARGETS,
+        ],
     };
     for (workload, reads, threads, goal) in tables.concat() {
         for reads in reads.iter().copied().map(Reads) {
@@ -230,7 +269,8 @@ pub(crate) fn jobs(options: &Options) -> Fallible<Vec<Job>> {
                 (of == case && goal.compares_with(lock))
                     || goal.baseline(of) == Some((case, lock.name))
             };
-            lock.role == Role::Default || targets.iter().any(compared)
+            let shown = options.targets == Some(Targets::Busy) && USUAL.contains(&lock.name);
+            lock.role == Role::Default || shown || targets.iter().any(compared)
         };
         Job {
             case,
@@ -240,27 +280,63 @@ pub(crate) fn jobs(options: &Options) -> Fallible<Vec<Job>> {
     Ok(cases.into_iter().map(job).collect())
 }
 
+/// What goll's speed cost, beside the fastest peer that `goal` compares it with: its CPU time for
+/// each acquisition as a multiple of the peer's, and the least and greatest share under each lock.
+fn costs(row: &Row, goal: Goal) -> Option<[String; 3]> {
+    if !matches!(goal, TimesBest(_) | Times(..)) {
+        return None;
+    }
+    let (peer, _) = row.fastest(|lock| goal.compares_with(lock))?;
+    let of = |name, metric| row.median(|lock| lock.name == name, metric);
+    let shares = |name| {
+        let range = of(name, Metric::MIN_SHARE).zip(of(name, Metric::MAX_SHARE));
+        range.map_or_else(String::new, |(least, most)| format!("{least:.2}-{most:.2}"))
+    };
+    let cpu = row
+        .ours(Metric::CPU_EACH)
+        .zip(of(peer.name, Metric::CPU_EACH));
+    let cpu = cpu.map_or_else(String::new, |(ours, theirs)| {
+        format!("{:.2}x", ours / theirs)
+    });
+    Some([cpu, shares("goll"), shares(peer.name)])
+}
+
 /// Prints each figure beside its bound. A target with no figure is missed.
 pub(crate) fn print(rows: &[Row], options: &Options) {
     let targets = selected(options);
-    let header = ["case", "measure", "goll", "target", "verdict"];
+    let header = [
+        "case",
+        "measure",
+        "goll",
+        "target",
+        "verdict",
+        "CPU each",
+        "shares",
+        "peer's shares",
+    ];
     let mut lines = vec![header.map(String::from).into()];
     let mut count = 0;
     for &(case, goal) in &targets {
         let (what, figure) = goal.figure(case, rows).unzip();
         let (bound, met) = goal.judge(figure);
         count += usize::from(met);
-        lines.push(vec![
+        let row = rows.iter().find(|row| row.case == case);
+        let mut line = vec![
             case.to_string(),
             what.unwrap_or("a run gave no figure".into()),
             figure.map_or("-".into(), |figure| format!("{figure:.3}")),
             bound,
             if met { "met" } else { "MISSED" }.into(),
-        ]);
+        ];
+        line.extend(row.and_then(|row| costs(row, goal)).unwrap_or_default());
+        lines.push(line);
     }
     println!("\nTargets: {count} of {} met\n", targets.len());
     table::print_aligned(lines);
-    if !cfg!(goll_released) {
+    if !has_native_peers() && matches!(options.targets, Some(Targets::All | Targets::Peers)) {
+        println!("\nThe peers of C and C++ did not run: they need `benches/against-native`.");
+    }
+    if !cfg!(goll_released) && matches!(options.targets, Some(Targets::All | Targets::Scale)) {
         println!("\nThe targets against the last release need `benches/against-release`.");
     }
 }

@@ -13,6 +13,7 @@ use std::time::{Duration, Instant};
 use crossbeam_utils::CachePadded;
 use fastrand::Rng;
 
+use crate::cpu_time;
 use crate::sample::{Metric, Sample};
 
 #[derive(Clone, Copy)]
@@ -31,14 +32,36 @@ impl SharedPhase {
         self.0.store(phase as u8, Relaxed);
     }
 
-    /// Repeats `operation` while `phase` lasts, and returns how many times it began.
+    fn span(&self, phase: Phase) -> Span<'_> {
+        Span {
+            current: &self.0,
+            phase: phase as u8,
+        }
+    }
+}
+
+/// One phase, as a thread sees it.
+#[derive(Clone, Copy)]
+#[repr(C)]
+pub(crate) struct Span<'a> {
+    current: &'a AtomicU8,
+    phase: u8,
+}
+
+impl Span<'_> {
+    #[inline(always)]
+    pub(crate) fn lasts(self) -> bool {
+        self.current.load(Relaxed) == self.phase
+    }
+
+    /// Repeats `operation` while the phase lasts, and returns how many times it began.
     /// Out of line, so that the warm-up trains the very code that is timed.
     #[inline(never)]
-    fn repeat(&self, phase: Phase, operation: impl FnMut()) -> u64 {
+    fn repeat(self, operation: impl FnMut()) -> u64 {
         // Moved into this frame, its state can live in registers.
         let mut operation = operation;
         let mut count = 0;
-        while self.0.load(Relaxed) == phase as u8 {
+        while self.lasts() {
             operation();
             count += 1;
         }
@@ -57,28 +80,63 @@ pub(crate) fn measure<Op: FnMut()>(
     window: Duration,
     operation: impl Fn(Rng) -> Op + Sync,
 ) -> Sample {
+    measure_loops(threads, window, |_, rng, span| span.repeat(operation(rng)))
+}
+
+/// The same for a workload with its own loop. `repeat` gets the thread's index, runs while the
+/// span lasts, and returns its count.
+pub(crate) fn measure_loops(
+    threads: NonZeroUsize,
+    window: Duration,
+    repeat: impl Fn(usize, Rng, Span<'_>) -> u64 + Sync,
+) -> Sample {
+    let lead_in = |start: &dyn Fn()| {
+        start();
+        thread::sleep(warm_up(window));
+    };
+    run(lead_in, threads, window, repeat)
+}
+
+/// As [`measure`], with `lead_in` for a warm-up. It must call its argument, which starts the threads.
+/// The window opens when it returns.
+pub(crate) fn measure_after<Op: FnMut()>(
+    lead_in: impl FnOnce(&dyn Fn()),
+    threads: NonZeroUsize,
+    window: Duration,
+    operation: impl Fn(Rng) -> Op + Sync,
+) -> Sample {
+    run(lead_in, threads, window, |_, rng, span| {
+        span.repeat(operation(rng))
+    })
+}
+
+fn run(
+    lead_in: impl FnOnce(&dyn Fn()),
+    threads: NonZeroUsize,
+    window: Duration,
+    repeat: impl Fn(usize, Rng, Span<'_>) -> u64 + Sync,
+) -> Sample {
     let phase = &SharedPhase(AtomicU8::new(Phase::Starting as u8).into());
     let started = &AtomicUsize::new(0);
-    let operation = &operation;
-    let worker = |mut rng: Rng| {
+    let repeat = &repeat;
+    let worker = |index, mut rng: Rng| {
         started.fetch_add(1, Relaxed);
         // A sleeping barrier would release its threads one by one, behind those already busy.
-        phase.repeat(Phase::Starting, thread::yield_now);
-        phase.repeat(Phase::WarmingUp, operation(rng.fork()));
-        phase.repeat(Phase::Timed, operation(rng))
+        phase.span(Phase::Starting).repeat(thread::yield_now);
+        repeat(index, rng.fork(), phase.span(Phase::WarmingUp));
+        cpu_time::of_thread(|| repeat(index, rng, phase.span(Phase::Timed)))
     };
 
     thread::scope(|scope| {
         let mut seeds = Rng::with_seed(0);
         let workers: Vec<_> = (0..threads.get())
-            .map(|_| seeds.fork())
-            .map(|rng| scope.spawn(move || worker(rng)))
+            .map(|index| (index, seeds.fork()))
+            .map(|(index, rng)| scope.spawn(move || worker(index, rng)))
             .collect();
         while started.load(Relaxed) < threads.get() {
             thread::yield_now();
         }
-        phase.enter(Phase::WarmingUp);
-        thread::sleep(warm_up(window));
+        lead_in(&|| phase.enter(Phase::WarmingUp));
 
         let start = Instant::now();
         phase.enter(Phase::Timed);
@@ -86,16 +144,17 @@ pub(crate) fn measure<Op: FnMut()>(
         phase.enter(Phase::Done);
         let elapsed = start.elapsed();
 
-        let counts: Vec<_> = workers.into_iter().map(|w| w.join().unwrap()).collect();
-        summarise(&counts, elapsed)
+        let (counts, cpu): (Vec<_>, Vec<_>) =
+            workers.into_iter().map(|w| w.join().unwrap()).unzip();
+        summarise(&counts, elapsed, cpu.into_iter().sum())
     })
 }
 
-fn summarise(counts: &[u64], elapsed: Duration) -> Sample {
-    let total = counts.iter().sum::<u64>() as f64;
-    let mut figures = vec![(Metric::THROUGHPUT, total / elapsed.as_secs_f64() / 1e6)];
-    if counts.len() > 1 && total > 0.0 {
-        let even = total / counts.len() as f64;
+fn summarise(counts: &[u64], elapsed: Duration, cpu: Option<Duration>) -> Sample {
+    let total = counts.iter().sum();
+    let Sample(mut figures) = Sample::of_rate(total, elapsed, cpu);
+    if counts.len() > 1 && total > 0 {
+        let even = total as f64 / counts.len() as f64;
         let shares = || counts.iter().map(|&count| count as f64 / even);
         figures.push((Metric::MIN_SHARE, shares().fold(f64::INFINITY, f64::min)));
         figures.push((Metric::MAX_SHARE, shares().fold(0.0, f64::max)));

@@ -3,8 +3,8 @@
 use std::hint::black_box;
 use std::time::Duration;
 
-use crate::locks::Lock;
-use crate::plan::Case;
+use crate::case::Case;
+use crate::lock::Lock;
 use crate::sample::Sample;
 use crate::window::measure;
 

@@ -3,7 +3,7 @@
 use std::sync::Barrier;
 use std::thread;
 
-use crate::locks::Lock;
+use crate::lock::Lock;
 use crate::sample::Sample;
 
 /// Enough for an adaptive lock to give its reader whatever it keeps for each thread.

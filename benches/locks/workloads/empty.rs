@@ -3,20 +3,11 @@
 
 use std::time::Duration;
 
-use super::Mix;
-use crate::locks::Lock;
-use crate::plan::{Case, Reads};
+use super::mix::Mix;
+use crate::case::{Case, Reads};
+use crate::lock::Lock;
 use crate::sample::Sample;
 use crate::window::measure;
-
-pub(super) const READS: &[Reads] = &[
-    Reads(100.0),
-    Reads(99.0),
-    Reads(95.0),
-    Reads(80.0),
-    Reads(50.0),
-    Reads(0.0),
-];
 
 pub(super) fn run<L: Lock>(case: Case, window: Duration) -> Sample {
     let placed = L::place(());

@@ -10,9 +10,9 @@ use std::time::{Duration, Instant};
 
 use crossbeam_utils::CachePadded;
 
-use super::{beside, rounds};
-use crate::locks::Lock;
-use crate::plan::Case;
+use super::drive::{beside, rounds};
+use crate::case::Case;
+use crate::lock::Lock;
 use crate::sample::{Metric, Sample, micros};
 
 /// Long enough for an adaptive lock to settle on its fastest reads.

@@ -10,8 +10,8 @@ use std::thread;
 use std::time::{Duration, Instant};
 
 use super::queue;
-use crate::locks::Lock;
-use crate::plan::Case;
+use crate::case::Case;
+use crate::lock::Lock;
 use crate::sample::{Metric, Sample, micros};
 
 /// How long the writers get to fall asleep after the last has arrived.

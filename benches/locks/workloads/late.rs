@@ -5,8 +5,8 @@
 use std::time::Duration;
 
 use super::{bystanders, empty};
-use crate::locks::Lock;
-use crate::plan::Case;
+use crate::case::Case;
+use crate::lock::Lock;
 use crate::sample::Sample;
 
 const EARLIER_THREADS: usize = 100;

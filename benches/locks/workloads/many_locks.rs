@@ -4,8 +4,8 @@
 
 use std::time::Duration;
 
-use crate::locks::Lock;
-use crate::plan::Case;
+use crate::case::Case;
+use crate::lock::Lock;
 use crate::sample::Sample;
 use crate::window::measure;
 

@@ -4,9 +4,10 @@ use std::collections::HashMap;
 use std::hint::black_box;
 use std::time::Duration;
 
-use super::{Mix, bystanders};
-use crate::locks::Lock;
-use crate::plan::Case;
+use super::bystanders;
+use super::mix::Mix;
+use crate::case::Case;
+use crate::lock::Lock;
 use crate::sample::Sample;
 use crate::window::measure;
 

@@ -5,9 +5,9 @@
 use std::hint::black_box;
 use std::time::Duration;
 
-use super::Mix;
-use crate::locks::Lock;
-use crate::plan::Case;
+use super::mix::Mix;
+use crate::case::Case;
+use crate::lock::Lock;
 use crate::sample::Sample;
 use crate::window::measure;
 

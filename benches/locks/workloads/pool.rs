@@ -12,7 +12,7 @@ use crossbeam_utils::CachePadded;
 use lock_api::{RawRwLock, RwLock};
 
 use super::work::{self, Array};
-use crate::plan::Case;
+use crate::case::Case;
 use crate::sample::{Metric, Sample};
 
 /// Repeats `pass` until it gets a guard.

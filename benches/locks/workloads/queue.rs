@@ -5,9 +5,9 @@ use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 
-use super::{beside, rounds};
-use crate::locks::Lock;
-use crate::plan::Case;
+use super::drive::{beside, rounds};
+use crate::case::Case;
+use crate::lock::Lock;
 
 /// In each round this thread takes the write lock, lets the case's threads call `pass`, and calls
 /// `hold` before it releases. Between rounds they sleep, so none starts or exits during one.

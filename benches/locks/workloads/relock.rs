@@ -9,9 +9,9 @@ use std::sync::atomic::{AtomicBool, AtomicU32};
 use std::time::{Duration, Instant};
 use std::{hint, thread};
 
-use super::{beside, enter, rounds};
-use crate::locks::Lock;
-use crate::plan::{Case, Reads};
+use super::drive::{beside, rounds};
+use crate::case::{Case, Reads};
+use crate::lock::{Lock, enter};
 use crate::sample::{Metric, Sample};
 
 const HOLD: Duration = Duration::from_millis(1);

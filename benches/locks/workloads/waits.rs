@@ -8,9 +8,9 @@ use std::time::{Duration, Instant};
 
 use hdrhistogram::Histogram;
 
-use super::{Mix, enter};
-use crate::locks::Lock;
-use crate::plan::Case;
+use super::mix::Mix;
+use crate::case::Case;
+use crate::lock::{Lock, enter};
 use crate::sample::{Metric, Sample, micros};
 use crate::window::measure;
 
@@ -61,7 +61,7 @@ pub(super) fn run<L: Lock>(case: Case, window: Duration) -> Sample {
         .iter()
         .fold(histogram(), |sum, own| sum + own);
     let at = |quantile| micros(Duration::from_nanos(waits.value_at_quantile(quantile)));
-    figures.retain(|figure| figure.0 != Metric::THROUGHPUT);
+    figures.retain(|figure| ![Metric::THROUGHPUT, Metric::CPU_EACH].contains(&figure.0));
     figures.extend([(Metric::P99_WAIT, at(0.99)), (Metric::MAX_WAIT, at(1.0))]);
     Sample(figures)
 }

@@ -7,13 +7,11 @@ use std::time::Duration;
 
 use fastrand::Rng;
 
-use super::Mix;
-use crate::locks::Lock;
-use crate::plan::{Case, Reads};
+use super::mix::Mix;
+use crate::case::Case;
+use crate::lock::Lock;
 use crate::sample::Sample;
 use crate::window::measure;
-
-pub(super) const READS: &[Reads] = &[Reads(100.0), Reads(98.0), Reads(80.0)];
 
 const ARRAY_LEN: usize = 64;
 /// Iterations of the read section: the paper's `RCSLen`.
