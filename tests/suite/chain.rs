@@ -45,7 +45,7 @@ fn pull(link: Link) -> (Started<bool>, usize) {
         let top = stack_address();
         Actor::current().on_event(move |event| {
             if event == Event::Apply(Priority::new(HIGH)) {
-                // After `pull` has returned, a sweep may still boost the threads of other tests.
+                // Nobody listens once `pull` has returned.
                 _ = report.send(top.abs_diff(stack_address()));
             }
         });

@@ -55,7 +55,13 @@ pub(crate) struct Actor {
     record: OnceLock<Thread<Scripted>>,
 }
 
+/// One test at a time has actors. Otherwise another test's thread could take over the boost of a chain
+/// through readers, and still be at it when this test's actors have all settled.
+static STAGE: Mutex<()> = Mutex::new(());
+
 thread_local! {
+    /// A test's hold on the stage, until its thread exits. Its actors need none.
+    static TURN: OnceCell<Option<MutexGuard<'static, ()>>> = const { OnceCell::new() };
     static CURRENT: OnceCell<&'static Actor> = const { OnceCell::new() };
 }
 
@@ -246,8 +252,10 @@ pub(crate) fn start_with<T: Send + 'static>(
         }
     }
 
+    TURN.with(|turn| _ = turn.get_or_init(|| Some(STAGE.lock())));
     let actor = Actor::new(Priority::new(level));
     let thread = builder.spawn(move || {
+        TURN.with(|turn| _ = turn.get_or_init(|| None));
         let _finish = Finish(CURRENT.with(|current| *current.get_or_init(|| actor)));
         body()
     });
