@@ -35,7 +35,7 @@ pub type MappedRwLockWriteGuard<'a, T> = rwlock::MappedRwLockWriteGuard<'a, T>;
 /// The lock inside an [`RwLock`], with no data.
 pub type RawRwLock = rwlock::RawRwLock;
 
-/// An [`RwLock`] without leaves: the Solaris lock. It takes at most five words beside the data, and
+/// An [`RwLock`] without leaves: the Solaris lock. It takes at most 40 bytes beside the data, and
 /// all its readers write one counter.
 pub type CompactRwLock<T> = lock_api::RwLock<RawCompactRwLock, T>;
 /// Shared access through a [`CompactRwLock`].
@@ -77,6 +77,6 @@ pub type Semaphore = semaphore::Semaphore;
 #[cfg(not(loom))]
 static_assertions::const_assert!(size_of::<Mutex<()>>() <= 4 * size_of::<usize>());
 #[cfg(not(loom))]
-static_assertions::const_assert!(size_of::<CompactRwLock<()>>() <= 5 * size_of::<usize>());
+static_assertions::const_assert!(size_of::<CompactRwLock<()>>() <= 40);
 #[cfg(all(target_pointer_width = "64", not(loom)))]
 static_assertions::const_assert!(size_of::<RwLock<()>>() <= 64);

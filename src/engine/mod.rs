@@ -48,7 +48,7 @@ pub(crate) struct Goll<
 }
 
 cfg_select! {
-    target_pointer_width = "64" => {
+    any(target_pointer_width = "64", feature = "futex") => {
         /// The reader-writer lock. Room for each leaf would make it too large.
         pub(crate) type SharedGoll<P, const POLICY: u32, const LEAVES: usize> =
             Goll<P, POLICY, LEAVES, 1, true>;

@@ -15,7 +15,7 @@ assert_impl_all!(RwLock<Cell<u8>>: Send);
 assert_not_impl_any!(RwLock<Cell<u8>>: Sync);
 assert_not_impl_any!(RwLock<Rc<u8>>: Send, Sync);
 const_assert!(size_of::<RwLock<()>>() <= 64);
-const_assert!(size_of::<CompactRwLock<()>>() <= 5 * size_of::<usize>());
+const_assert!(size_of::<CompactRwLock<()>>() <= 40);
 
 assert_impl_all!(Mutex<Cell<u8>>: Send, Sync);
 assert_impl_all!(ReentrantMutex<Cell<u8>>: Send, Sync);
@@ -24,7 +24,7 @@ assert_not_impl_any!(ReentrantMutex<Rc<u8>>: Send, Sync);
 assert_impl_all!(Condvar: Send, Sync);
 assert_impl_all!(Semaphore: Send, Sync);
 const_assert!(size_of::<Mutex<()>>() <= 4 * size_of::<usize>());
-const_assert!(size_of::<ReentrantMutex<()>>() <= 7 * size_of::<usize>());
+const_assert!(size_of::<ReentrantMutex<()>>() <= 8 * size_of::<usize>());
 const_assert!(size_of::<Condvar>() <= 4 * size_of::<usize>());
 const_assert!(size_of::<Semaphore>() <= 4 * size_of::<usize>());
 
