@@ -38,6 +38,7 @@ unsafe impl Platform for Portable {
     type Metalock = BlockingMetalock;
 
     const SPINS: u32 = 256;
+    const NAPS: bool = true;
 
     #[inline]
     fn current() -> Option<&'static Thread<Self>> {

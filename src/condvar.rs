@@ -8,8 +8,9 @@
 //!   [`Order::Fifo`](crate::policy::Order::Fifo) the earliest.
 //! - `notify_one` and `notify_all` return exactly how many threads they notified. They never wait,
 //!   and an interrupt handler may call them.
-//! - Notified threads move to the mutex's queue and wake one at a time, each as the owner. Only a
-//!   lone ordinary thread is woken to lock the mutex for itself.
+//! - While any waiter is real-time, or with a [patience](Policy::patience) of zero, notified threads move
+//!   to the mutex's queue and wake one at a time, each as the owner. Otherwise they are woken to lock
+//!   the mutex for themselves.
 //!
 //! # Panics
 //!

@@ -59,7 +59,7 @@ pub struct Policy {
     pub(crate) order: Order,
     pub(crate) inherit: Inherit,
     pub(crate) barrier: bool,
-    /// `None` for the default, which depends on the machine.
+    /// `None` for the default.
     patience_micros: Option<u16>,
 }
 
@@ -74,8 +74,7 @@ const PATIENCE_SHIFT: u32 = 16;
 const NOT_A_POLICY: &str = "goll: POLICY must be a value made by `Policy::bits`";
 
 impl Policy {
-    /// [`Order::Solaris`], [`Inherit::Owner`], the barrier allowed, and a patience of 1 ms, or of
-    /// 10 ms with more than 16 [CPUs](crate::port::Platform::cpus).
+    /// [`Order::Solaris`], [`Inherit::Owner`], the barrier allowed, and a patience of 1 ms.
     pub const DEFAULT: Self = Self {
         order: Order::Solaris,
         inherit: Inherit::Owner,
@@ -97,8 +96,9 @@ impl Policy {
     ///
     /// A queued thread is handed the lock while it sleeps, and everyone else then waits for it to
     /// wake. Patience keeps short waits out of the queue, which avoids that convoy. It ends early
-    /// when the lock is not changing hands, and a real-time thread has none. Zero gives strict
-    /// handoff: every waiter enters in the [`Order`].
+    /// when the lock is not changing hands, and a real-time thread has none. While a queue of four or
+    /// more is being served it lasts up to 32 times as long, or that queue would never drain. Zero
+    /// gives strict handoff: every waiter enters in the [`Order`].
     ///
     /// # Panics
     ///
@@ -176,17 +176,11 @@ impl Policy {
         self.patience_micros != Some(0)
     }
 
-    /// The longest stay outside the queue on a machine of `cpus`, or `None` for strict handoff.
-    ///
-    /// It has to outlast the draining of a queue of sleepers, or those outside join it and it never
-    /// drains. On a large machine that queue is long.
+    /// How long an ordinary thread retries, or `None` for strict handoff.
     #[inline(always)]
-    pub(crate) fn patience_limit(self, cpus: usize) -> Option<Duration> {
-        match self.patience_micros {
-            Some(0) => None,
-            Some(micros) => Some(Duration::from_micros(micros.into())),
-            None => Some(Duration::from_millis(if cpus > 16 { 10 } else { 1 })),
-        }
+    pub(crate) fn patience_limit(self) -> Option<Duration> {
+        let micros = self.patience_micros.unwrap_or(1000);
+        (micros > 0).then(|| Duration::from_micros(micros.into()))
     }
 }
 
@@ -289,13 +283,6 @@ mod tests {
     }
 
     #[test]
-    fn the_default_patience_grows_with_the_machine() {
-        let policy = Policy::from_bits(Policy::DEFAULT.bits());
-        assert_eq!(policy.patience_limit(16), Some(Duration::from_millis(1)));
-        assert_eq!(policy.patience_limit(17), Some(Duration::from_millis(10)));
-    }
-
-    #[test]
     fn no_count_of_leaves_is_a_policy() {
         assert!((0..=crate::csnzi::MAX_LEAVES as u32).all(|leaves| leaves & TAG == 0));
         assert_ne!(Policy::DEFAULT.bits() & TAG, 0);
@@ -318,7 +305,7 @@ mod tests {
                     assert_eq!(Policy::from_bits(policy.bits()), policy);
                     let parts = (policy.order, policy.inherit, policy.barrier);
                     assert_eq!(parts, (order, inherit, micros != 1));
-                    assert_eq!(policy.patience_limit(256).unwrap_or_default(), patience);
+                    assert_eq!(policy.patience_limit().unwrap_or_default(), patience);
                 }
             }
         }

@@ -146,11 +146,15 @@ impl<P: Platform, const POLICY: u32> Semaphore<P, POLICY> {
             if self.try_acquire() {
                 Attempt::Entered
             } else {
-                Attempt::Busy(self.word.load(Relaxed))
+                let hands = self.word.load(Relaxed);
+                Attempt::Busy {
+                    hands,
+                    has_waiters: hands & CONTENDED != 0,
+                }
             }
         };
-        let patience = Self::POLICY.patience_limit(P::cpus());
-        patience.is_some_and(|patience| turnstile::be_patient::<P>(patience, limit, &mut attempt))
+        let patience = Self::POLICY.patience_limit();
+        patience.is_some_and(|patience| turnstile::be_patient(self, patience, limit, &mut attempt))
             || Refusal::or_busy(turnstile::wait(self, Role::Write, limit)).is_some()
     }
 }

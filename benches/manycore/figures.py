@@ -6,7 +6,6 @@ from programs import READS, ROOT
 # A lock's colour and dashes.
 LOOKS = {
     "goll": (0, "none"),
-    "goll-1ms": (0, "2 3"),
     "solaris": (1, "none"),
     "solaris-strict": (1, "2 3"),
     "foll": (2, "none"),

@@ -21,8 +21,9 @@ def checks():
     yield "solaris: 256 readers fight over the root", transfers("solaris", 100, 256), 1, 4
     yield "ksuh: 256 readers fight over the queue", transfers("ksuh", 100, 256), 4, 12
     yield "goll: 32 threads at 99% reads", transfers("goll", 99, 32), 0.1, 0.8
-    for reads in (99, 95):
-        yield f"goll: 256 threads at {reads}% reads", transfers("goll", reads, 256), 0.1, 6
+    # A convoy of sleepers takes over 100.
+    for reads, most in ((99, 10), (95, 30)):
+        yield f"goll: 256 threads at {reads}% reads", transfers("goll", reads, 256), 0.1, most
 
     asleep = transfers("foll", 95, 128, "--micros", 2000)
     awake = transfers("foll", 95, 128, "--micros", 2000, "--every-poll")

@@ -50,6 +50,7 @@ unsafe impl Platform for Linux {
     type Metalock = PiMetalock;
 
     const SPINS: u32 = 256;
+    const NAPS: bool = true;
 
     const BARRIER: Option<fn()> = Some(barrier::run);
 

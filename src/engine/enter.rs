@@ -56,10 +56,10 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize, con
                 self.prospects(role)
             }
         };
-        match Self::POLICY.patience_limit(P::cpus()) {
+        match Self::POLICY.patience_limit() {
             Some(patience)
                 if !matches!(self.prospects(role), Attempt::Queue)
-                    && turnstile::be_patient::<P>(patience, limit, &mut attempt) =>
+                    && turnstile::be_patient(self, patience, limit, &mut attempt) =>
             {
                 Outside::Entered
             }
@@ -83,7 +83,10 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize, con
     #[inline]
     fn prospects(&self, role: Role) -> Attempt {
         let root = self.csnzi.root.peek();
-        let busy = Attempt::Busy(root.bits());
+        let busy = Attempt::Busy {
+            hands: root.bits(),
+            has_waiters: root.is_contended(),
+        };
         let Some(counts) = root.counts().filter(|_| READS) else {
             return busy;
         };
@@ -97,11 +100,11 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize, con
             } else {
                 busy
             }
-        } else if counts.is_closed() || root.is_on_trial() {
-            busy
-        } else if counts.has_surplus() {
-            Attempt::Crowded
-        } else if counts.mode() != Mode::Counted {
+        } else if counts.mode() != Mode::Counted
+            && !counts.has_surplus()
+            && !counts.is_closed()
+            && !root.is_on_trial()
+        {
             // It has already waited for the leaves.
             Attempt::Queue
         } else {

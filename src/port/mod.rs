@@ -24,7 +24,7 @@ cfg_select! {
     goll_sim => { pub use registry::Registry; }
     _ => { pub(crate) use registry::Registry; }
 }
-pub(crate) use thread::{Lender, Loan};
+pub(crate) use thread::{Lender, Loan, Recent};
 
 use core::{num::NonZeroUsize, ptr::NonNull};
 
@@ -147,6 +147,11 @@ pub unsafe trait Platform: Sized + 'static {
     /// before it gives up the CPU. Leave it zero on one core.
     const SPINS: u32 = 0;
 
+    /// Whether [`Parker::park`] can time a sleep as short as 100 µs. A [patient](crate::policy::Policy::patience)
+    /// thread then naps on its parker. Otherwise it calls [`yield_now`](Self::yield_now), which may cost
+    /// it a whole time slice.
+    const NAPS: bool = false;
+
     /// A memory barrier on every thread, if there is one. With it and
     /// [`current`](Self::current), reads need no atomic read-modify-write.
     ///
@@ -259,8 +264,8 @@ pub unsafe trait Platform: Sized + 'static {
         0
     }
 
-    /// How many CPUs the threads run on. It sets the [default](crate::policy::Policy::DEFAULT) patience,
-    /// and how long reads go on before they rely on the barrier.
+    /// How many CPUs the threads run on. It sets the length of a [nap](Self::NAPS), and how long reads
+    /// go on before they rely on the barrier.
     #[inline]
     fn cpus() -> usize {
         1

@@ -35,12 +35,10 @@ pub struct Thread<P: Platform> {
     pub(crate) presence: AtomicUsize,
     /// The next thread on the chain walk's list. It belongs to the holder of the chain lock.
     pub(crate) walk_next: Cell<Option<&'static Self>>,
-    /// How hard the thread has had to back off lately, and until when that counts as lately; see
-    /// `turnstile::patience`. Only the thread itself uses them.
-    pub(crate) pressed_until: Cell<Option<P::Instant>>,
+    /// How the thread's latest wait went, and until when that is recent. Only the thread uses it.
+    pub(crate) recent: Cell<Option<(Recent, P::Instant)>>,
     parker: P::Parker,
     lock: P::Metalock,
-    pub(crate) pressure: Cell<u8>,
     base: AtomicU8,
     due: AtomicU8,
     effective: AtomicU8,
@@ -48,6 +46,16 @@ pub struct Thread<P: Platform> {
     group: Cell<Group>,
     /// The thread's depth in the walk, or zero when it is not on the list.
     pub(crate) walk_depth: Cell<u8>,
+}
+
+/// How a wait for a busy lock went; see `turnstile::patience`.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Recent {
+    /// The thread got in without queueing, under this pressure.
+    Pressed(u8),
+    LeftQueue,
+    /// The same, where many others waited too.
+    LeftBacklog,
 }
 
 // SAFETY: each cell belongs to the thread itself or to the holder of a metalock, by invariant 1 and the fields' docs.
@@ -70,8 +78,7 @@ impl<P: Platform> Thread<P> {
                 reader: Reader::new::<P>(),
                 group: Cell::new(Group::NONE),
                 home: Cell::new([0; _]),
-                pressure: Cell::new(0),
-                pressed_until: Cell::new(None),
+                recent: Cell::new(None),
                 presence: AtomicUsize::new(0),
                 walk_next: Cell::new(None),
                 walk_depth: Cell::new(0),

@@ -94,6 +94,23 @@ impl<P: Platform> Turnstile<P> {
     pub(crate) fn wait_for_steps(&self) {
         abort_on_unwind(|| locked(&self.metalock, || {}));
     }
+
+    /// Whether the queue is too long to be served in the time that a thread spins.
+    fn has_backlog(&self) -> bool {
+        locked(&self.metalock, || {
+            self.forget_orphans();
+            self.queue.is_backlog()
+        })
+    }
+
+    /// The child of a `fork` has none of the threads that were waiting. So a thread that is not in the
+    /// queue itself calls this, under the metalock, before it looks there.
+    #[inline(always)]
+    fn forget_orphans(&self) {
+        if self.metalock.is_orphaned() {
+            self.queue.abandon();
+        }
+    }
 }
 
 /// Something that threads wait for. The turnstile sees it as a trait object, so one copy of the

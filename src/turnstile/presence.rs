@@ -5,6 +5,7 @@
 //! | 0 | Not waiting |
 //! | waiter's address | Blocked, or withdrawn and about to leave |
 //! | … with `CHOSEN` | An owner, which may not have been woken yet |
+//! | `CHOSEN` alone | Napping outside any queue |
 //! | … with `PINNED` | A chain walk is reading the waiter, so it must not leave |
 //! | … with `OVERDUE` | Its priority has changed as a reader, and no walk has followed that yet |
 //!
@@ -43,6 +44,17 @@ impl<P: Platform> Thread<P> {
         self.presence.store(address, Release);
         // Partner of `fence_after_boost`, and of this fence in other threads.
         fence(SeqCst);
+    }
+
+    /// Runs `nap` in the caller's thread, which is in no queue. A boost meanwhile [rouses](Self::rouse) it.
+    #[inline]
+    pub(super) fn doze(&self, nap: impl FnOnce()) {
+        // Relaxed, twice: there is no waiter to publish.
+        self.presence.store(CHOSEN, Relaxed);
+        // Partner of `fence_after_boost`.
+        fence(SeqCst);
+        nap();
+        self.presence.store(0, Relaxed);
     }
 
     #[inline]

@@ -50,8 +50,8 @@ impl<P: Platform> Queue<P> {
         iter::successors(self.first(), |head| self.follow(&head.next_run))
     }
 
-    /// Whether `wanted` is true of any waiter. Only the search for deadlock needs that.
-    pub(crate) fn any(&self, wanted: impl Fn(&Waiter<P>) -> bool) -> bool {
+    /// Whether `wanted` is true of any waiter.
+    pub(crate) fn any(&self, mut wanted: impl FnMut(&Waiter<P>) -> bool) -> bool {
         self.runs().any(|head| {
             let mut waiter = head;
             while !wanted(waiter) {
@@ -74,9 +74,13 @@ impl<P: Platform> Queue<P> {
         self.first_run.get() == Some(waiter.into())
     }
 
-    pub(super) fn has_one_waiter(&self) -> bool {
-        (self.first()).is_some_and(|first| {
-            ptr::eq(self.after(first), first) && first.next_run.get().is_none()
+    /// Whether it is too long to be served in the time that a thread spins.
+    pub(super) fn is_backlog(&self) -> bool {
+        const BACKLOG: u8 = 4;
+        let mut waiters = 0;
+        self.any(|_| {
+            waiters += 1;
+            waiters == BACKLOG
         })
     }
 

@@ -1,7 +1,8 @@
 //! Waiting on one turnstile and waking as the owner of another: the heart of a condition variable.
 //!
 //! A notified waiter moves to its mutex's queue without waking, so it lends its priority to the
-//! mutex's owner at once, and `notify_all` wakes one thread at a time.
+//! mutex's owner at once, and `notify_all` wakes one thread at a time. Patient, ordinary waiters have
+//! nothing to lend, and are simply woken.
 
 use super::step::{Effect, Line, keep_boost, nothing, step_then};
 use super::{Limit, Queue, Refusal, Resource, Role, Roles, Turnstile, Waiter, chain, wait};
@@ -122,22 +123,25 @@ pub(crate) fn notify<P: Platform>(condvar: &dyn Resource<P>, policy: Policy, mos
             // SAFETY: each path below calls this once, with no later metalock held.
             unsafe { line.wake(guard, nothing) };
         };
-        let Some((first, mutex)) = best().and_then(|first| Some((first, first.mutex()?))) else {
+        let Some(mutex) = best().and_then(Waiter::mutex) else {
             finish();
             return 0;
         };
-        let patient = policy.is_patient() && first.priority.get() == Priority::ORDINARY;
-        if patient && (most == 1 || line.queue().has_one_waiter()) {
-            // Handing it the mutex would stall the notifier's next lock until it had woken.
-            // SAFETY: `best` found it in the queue.
-            unsafe { line.choose(first) };
+        let mut count = 0;
+        if policy.is_patient() && !line.queue().has_real_time_waiter() {
+            // Handing them the mutex would stall every lock of it until each had woken in turn.
+            while let Some(waiter) = best().filter(|_| count < most) {
+                // SAFETY: `best` found it in the queue.
+                unsafe { line.choose(waiter) };
+                count += 1;
+            }
             finish();
-            return 1;
+            return count;
         }
-        // `first` borrows the mutex. It can be let go only by a step on the mutex, and then takes the
+        // A waiter borrows the mutex. It can be let go only by a step on the mutex, and then takes the
         // metalock once more, so it outlasts our hold on that. Afterwards, a step that chose at most
         // one waiter does not use its resource.
-        let (mut count, mut owner) = (0, None);
+        let mut owner = None;
         let transfer = |to: &Line<'_, P>| {
             while let Some(waiter) = best().filter(|_| count < most) {
                 // SAFETY: `best` found it in the one queue, and its wait covers both.

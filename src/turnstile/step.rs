@@ -2,7 +2,7 @@
 
 use super::waiter::Stage;
 use super::{Entry, Queue, Resource, Roster, Turnstile, Waiter, lend, presence};
-use crate::port::{self, Lender, Loan, Metalock, Parker, Platform, Priority, Thread};
+use crate::port::{self, Lender, Loan, Metalock, Parker, Platform, Priority, Recent, Thread};
 use crate::primitive::{Cell, abort_on_unwind};
 use core::ptr::NonNull;
 
@@ -36,7 +36,7 @@ impl<'a, P: Platform> Line<'a, P> {
         }
     }
 
-    /// Takes the metalock. The child of a `fork` has none of the threads that were waiting.
+    /// Takes the metalock.
     ///
     /// # Safety
     ///
@@ -45,9 +45,7 @@ impl<'a, P: Platform> Line<'a, P> {
     pub(super) unsafe fn lock(&self) -> Guard<P> {
         // SAFETY: the caller's promise.
         let guard = unsafe { self.turnstile.metalock.lock() };
-        if self.turnstile.metalock.is_orphaned() {
-            self.queue().abandon();
-        }
+        self.turnstile.forget_orphans();
         guard
     }
 
@@ -62,6 +60,12 @@ impl<'a, P: Platform> Line<'a, P> {
     ///
     /// `waiter` is in [`queue`](Self::queue).
     pub(crate) unsafe fn choose(&self, waiter: &Waiter<P>) {
+        let was_backlog = |first: &Waiter<P>| first.leaves.get() == Recent::LeftBacklog;
+        if P::SPINS > 0
+            && (self.chosen.first().is_some_and(was_backlog) || self.queue().is_backlog())
+        {
+            waiter.leaves.set(Recent::LeftBacklog);
+        }
         // SAFETY: the caller's promise, and a step does not end until `chosen` is empty.
         unsafe {
             self.queue().remove(waiter);

@@ -133,6 +133,7 @@ pub(crate) fn wait<P: Platform>(
         }
         if let Some(thread) = waiter.thread() {
             thread.leave();
+            thread.note_served(waiter.leaves.get());
         }
         if !waiter.is_at(Stage::Granted) {
             return Err(refusal);
@@ -163,6 +164,7 @@ impl<P: Platform> Waiter<P> {
                 .set(line.roster.is_complete.get() || !self.is_at(Stage::Queued));
             if self.is_at(Stage::Queued) && parker.is_some() {
                 self.parker.set(parker);
+                self.is_next.set(line.queue().starts_with(self));
                 self.lends
                     .set(P::LENDS && self.priority.get() > Priority::ORDINARY);
             } else {
@@ -209,7 +211,11 @@ impl<P: Platform> Waiter<P> {
     #[inline(never)]
     fn sleep(&self, parker: P::Parker, limit: &Limit<P::Instant>) -> bool {
         // The holder is not boosted until a lender sleeps, and may need this very CPU.
-        for _ in 0..if self.lends.get() { 0 } else { P::SPINS } {
+        for _ in 0..if self.lends.get() || !self.is_next.get() {
+            0
+        } else {
+            P::SPINS
+        } {
             if !self.is_at(Stage::Queued) {
                 break;
             }

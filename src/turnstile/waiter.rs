@@ -2,7 +2,7 @@
 
 use super::{Limit, Queue, Refusal, Resource, Roster};
 use crate::policy::{Arrival, Place, Turn};
-use crate::port::{self, Lender, Loan, Platform, Priority, Thread};
+use crate::port::{self, Lender, Loan, Platform, Priority, Recent, Thread};
 use crate::primitive::{
     AtomicU8, Cell,
     Ordering::{Acquire, Relaxed, Release},
@@ -111,6 +111,10 @@ pub(crate) struct Waiter<P: Platform> {
     pub(super) loan: Loan<P>,
     /// Whether it sleeps on a holder, or is sure to look for one first. Only its own thread sets it.
     pub(super) lends: Cell<bool>,
+    /// Whether it joined at the head, and so may be granted within a spin. Only its own thread uses it.
+    pub(super) is_next: Cell<bool>,
+    /// What kind of queue it was chosen from.
+    pub(super) leaves: Cell<Recent>,
     /// The resource's roster, while this is the first waiter and no step is under way.
     pub(super) roster: Roster<P>,
     /// Whether the step that queued it left it no readers to search for. Only its own thread uses this.
@@ -141,6 +145,8 @@ impl<P: Platform> Waiter<P> {
             parker: Cell::new(None),
             loan: Loan::new(Lender::Waiters),
             lends: Cell::new(false),
+            is_next: Cell::new(false),
+            leaves: Cell::new(Recent::LeftQueue),
             roster: Roster::new(),
             knows_readers: Cell::new(false),
             stage: AtomicU8::new(Stage::Outside as u8),

@@ -411,7 +411,31 @@ impl World<'_> {
         self.call(thread, op)
     }
 
+    /// Every order in which the condition variable's waiters, woken together, may come to its mutex.
+    fn races_to_relock(self) -> Vec<Self> {
+        if self.waits_on(Queue::Condvar).next().is_none() {
+            return vec![self];
+        }
+        let first = |wait: &Wait| {
+            let mut world = self.clone();
+            world.dequeue(wait.thread);
+            world.enqueue(wait.relocking(Outcome::Done));
+            world.races_to_relock()
+        };
+        self.waits_on(Queue::Condvar).flat_map(first).collect()
+    }
+
     fn call(mut self, thread: ThreadId, op: Op) -> Vec<Self> {
+        let is_ordinary = |wait: &Wait| wait.rank == Priority::ORDINARY;
+        if op == Op::NotifyAll && self.waits_on(Queue::Condvar).all(is_ordinary) {
+            let outcome = Outcome::Notified(self.waits_on(Queue::Condvar).count());
+            let end = |mut world: Self| {
+                world.admit(Queue::Lock(MONITOR), Turn::Ordinary);
+                world.finish(thread, outcome);
+                world.settle()
+            };
+            return self.races_to_relock().into_iter().flat_map(end).collect();
+        }
         let Some(wait) = Wait::of(thread, op, self.owed(thread)) else {
             let outcome = self.perform(thread, op);
             self.finish(thread, outcome);

@@ -3,7 +3,7 @@
 use crate::fiber::{Fiber, stop_before};
 use goll::csnzi::{Csnzi, Departure};
 use goll::lock_api::RwLockUpgradableReadGuard;
-use goll::port::{Metalock, Platform};
+use goll::port::{Metalock, Parker, Platform};
 use goll::{Access, platform::Spin, policy::Policy, rwlock::RwLock};
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 use std::{cell::RefCell, iter, time::Duration};
@@ -11,16 +11,33 @@ use std::{cell::RefCell, iter, time::Duration};
 /// More than any call here takes unless it waits.
 const MOST_STEPS: usize = 100;
 
-/// [`Spin`], with a metalock for which a fiber can wait.
+/// [`Spin`], with a parker and a metalock in which a fiber can wait.
 struct Stepped;
 
 // SAFETY: it has no thread records and no hooks.
 unsafe impl Platform for Stepped {
     type Instant = <Spin as Platform>::Instant;
-    type Parker = <Spin as Platform>::Parker;
+    type Parker = Poll;
     type Metalock = Flag;
 
     const SPINS: u32 = <Spin as Platform>::SPINS;
+}
+
+#[derive(Clone, Copy)]
+struct Poll;
+
+impl Parker for Poll {
+    type Instant = <Spin as Platform>::Instant;
+
+    fn current() -> Self {
+        Self
+    }
+
+    fn park(self, _: Option<Self::Instant>) {
+        stop_before(Access::Spin, 0);
+    }
+
+    fn unpark(self) {}
 }
 
 struct Flag(AtomicBool);

@@ -91,9 +91,9 @@ fn waiters_wake_in_the_order_of_the_policy<P: Hosted>() {
     assert_order_of_waking::<P, { strict(Order::Fifo) }>(BY_ARRIVAL);
 }
 
-fn notify_all_moves_the_waiters_to_the_held_mutex<P: Hosted>() {
+fn notify_all_moves_real_time_waiters_to_the_held_mutex<P: Hosted>() {
     let (mutex, condvar) = monitor::<(), P, DEFAULT>();
-    let waiters = [0; 3].map(|level| queue_up(level, || condvar.wait(&mut mutex.lock())));
+    let waiters = [1; 3].map(|level| queue_up(level, || condvar.wait(&mut mutex.lock())));
     let guard = mutex.lock();
     assert_eq!((condvar.notify_all(), condvar.notify_all()), (3, 0));
     assert!(is_awaited(mutex) && !condvar.raw().has_waiters());
@@ -112,6 +112,6 @@ on_each_parker! {
     ],
     ranked: [
         waiters_wake_in_the_order_of_the_policy,
-        notify_all_moves_the_waiters_to_the_held_mutex,
+        notify_all_moves_real_time_waiters_to_the_held_mutex,
     ],
 }

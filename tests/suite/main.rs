@@ -19,6 +19,7 @@ mod interrupts;
 mod mask;
 mod modes;
 mod mutex;
+mod naps;
 mod nesting;
 mod notify;
 mod order;

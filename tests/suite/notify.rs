@@ -80,8 +80,8 @@ fn woken_early<const POLICY: u32>(waiters: usize, notifies_all: bool) -> usize {
 }
 
 watched! {
-    fn only_a_lone_patient_waiter_is_woken_to_lock_the_mutex_for_itself() {
-        for (waiters, notifies_all, wakes) in [(1, false, 1), (1, true, 1), (2, false, 1), (2, true, 0)] {
+    fn only_patient_waiters_are_woken_to_lock_the_mutex_for_themselves() {
+        for (waiters, notifies_all, wakes) in [(1, false, 1), (1, true, 1), (2, false, 1), (2, true, 2)] {
             assert_eq!(woken_early::<DEFAULT>(waiters, notifies_all), wakes);
             assert_eq!(woken_early::<{ strict(Order::Solaris) }>(waiters, notifies_all), 0);
         }
@@ -169,10 +169,10 @@ watched! {
         monitor.notify_in_order([untimed]);
     }
 
-    fn notify_all_wakes_each_waiter_once_and_as_the_owner() {
-        for level in BOTH_PATHS {
+    fn with_one_real_time_waiter_notify_all_wakes_each_once_and_as_the_owner() {
+        for others in BOTH_PATHS {
             let monitor = Monitor::new();
-            let waiters = [level; 20].map(|level| monitor.waiter(level));
+            let waiters: [_; 20] = std::array::from_fn(|at| monitor.waiter(if at == 0 { 3 } else { others }));
             let wakes = || Actor::current().count(Event::Unpark);
             let before = wakes();
             let guard = monitor.mutex.lock();

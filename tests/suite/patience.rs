@@ -7,7 +7,7 @@ use crate::support::scripted::{YIELD_TIME, rebase_unseen};
 use crate::support::watchdog::watchdog;
 use goll::lock_api::{RwLock, RwLockUpgradableReadGuard};
 use goll::policy::{Order, Policy};
-use std::time::Duration;
+use std::{collections::VecDeque, time::Duration};
 
 const SHORT: Duration = Duration::from_micros(500);
 const LONG: Duration = Duration::from_millis(2);
@@ -15,7 +15,6 @@ const LONG: Duration = Duration::from_millis(2);
 type Strict = Staged<{ strict(Order::Solaris) }, 0>;
 type Hasty = Staged<{ Policy::DEFAULT.patience(SHORT).bits() }, 0>;
 type Patient = Staged<{ Policy::DEFAULT.patience(LONG).bits() }, 0>;
-type Resting = Staged<{ Policy::DEFAULT.patience(Duration::from_millis(10)).bits() }, 0>;
 
 const fn hasty(order: Order) -> u32 {
     Policy::DEFAULT.order(order).patience(SHORT).bits()
@@ -59,15 +58,6 @@ fn time_to_queue<R: Subject>(level: u8, changes_hands: bool) -> Duration {
     holder.finish();
     waiter.finish();
     waited
-}
-
-/// How long a writer takes to notice that the lock, busy for the first `micros`, is free.
-fn time_to_notice<R: Subject>(micros: u64) -> Duration {
-    let (lock, end) = (warm_lock::<R>(), Duration::from_micros(micros));
-    let (holder, waiter) = (Mode::Write.visit(lock, 0), start_writer(lock, 0));
-    keep_waiting(lock, holder, &waiter, true, end).finish();
-    assert_eq!(waiter.resume(), Phase::Done);
-    waiter.now().0 - end
 }
 
 /// How often a thread that wants `wanted` yields before it queues, behind threads that came `earlier`
@@ -131,32 +121,35 @@ fn a_deadline_cuts_patience_short() {
 }
 
 #[test]
-fn only_a_long_patience_rests_between_tries_and_the_rests_grow_to_a_limit() {
+fn a_moving_backlog_stretches_patience_to_a_limit() {
+    const BRIEF: Duration = Duration::from_micros(50);
+    type Brief = Staged<{ Policy::DEFAULT.patience(BRIEF).bits() }, 0>;
     let _watchdog = watchdog();
-    assert_eq!(
-        [400, 410, 420].map(time_to_notice::<Hasty>),
-        [Duration::ZERO; 3]
-    );
-    assert!(time_to_notice::<Resting>(50) <= 2 * YIELD_TIME);
-    // The limit is a sixteenth of the 9 ms by which the patience is long.
-    let longest = [2000, 2200, 2400]
-        .map(time_to_notice::<Resting>)
-        .into_iter()
-        .max();
-    assert!(
-        (350..600).contains(&longest.unwrap().as_micros()),
-        "{longest:?}"
-    );
+    for (queued, expected) in [(3, BRIEF), (4, 32 * BRIEF)] {
+        let lock = warm_lock::<Brief>();
+        let mut line: VecDeque<_> = (0..=queued).map(|_| Mode::Write.visit(lock, 1)).collect();
+        let waiter = start_writer(lock, 0);
+        while waiter.settle() == Phase::Paused {
+            line.pop_front().unwrap().finish();
+            line[0].settle();
+            line.push_back(Mode::Write.visit(lock, 1));
+            waiter.pause_at(Event::Yield);
+            waiter.resume();
+        }
+        assert!(waiter.now().0.abs_diff(expected) <= 2 * YIELD_TIME);
+        line.into_iter().for_each(Started::finish);
+        waiter.finish();
+    }
 }
 
 #[test]
-fn a_writer_among_readers_queues_soon_unless_its_patience_is_long() {
+fn a_stalled_lock_gets_the_same_few_tries_whoever_holds_it() {
     use Mode::{Read, Upgradable, Write};
     let _watchdog = watchdog();
     let stalled = yields_behind::<Hasty>(&[Write], Write);
+    assert!((1..10).contains(&stalled));
     assert_eq!(yields_behind::<Hasty>(&[Upgradable], Upgradable), stalled);
-    assert!((1..stalled).contains(&yields_behind::<Hasty>(&[Read], Write)));
-    assert!((50..100).contains(&(yields_behind::<Resting>(&[Read], Write) / 10)));
+    assert_eq!(yields_behind::<Hasty>(&[Read], Write), stalled);
 }
 
 #[test]

@@ -10,7 +10,6 @@ use std::time::Duration;
 
 const PATIENT: u32 = Policy::DEFAULT.bits();
 const STRICT: u32 = Policy::DEFAULT.patience(Duration::ZERO).bits();
-const SHORT: u32 = Policy::DEFAULT.patience(Duration::from_millis(1)).bits();
 /// The default on a hosted platform, which this build is not.
 const LEAVES: usize = 16;
 /// In FOLL and ROLL, a reader node may outlast the visit of the thread that took it.
@@ -20,7 +19,6 @@ type Run = fn(Case) -> Sample;
 
 pub const LOCKS: &[(&str, Run)] = &[
     ("goll", run_longer::<RawRwLock<Model, PATIENT, LEAVES>>),
-    ("goll-1ms", run::<RawRwLock<Model, SHORT, LEAVES>>),
     ("solaris", run_longer::<RawRwLock<Model, PATIENT, 0>>),
     ("solaris-strict", run::<RawRwLock<Model, STRICT, 0>>),
     ("foll", run::<Foll<Model, NODES, MAX_THREADS>>),
@@ -47,7 +45,7 @@ pub const OTHERS: &[(&str, Run)] = &[
     ("bravo-default", run::<Bravo<SimpleFair<Model>, Model>>),
 ];
 
-/// For a lock whose patience would outlast the usual window on a large machine.
+/// For a lock whose first queue may take the whole of the usual window to drain on a large machine.
 fn run_longer<R: goll::lock_api::RawRwLock>(mut case: Case) -> Sample {
     if case.threads > 16 {
         case.window = Picos(case.window.0 * 5);

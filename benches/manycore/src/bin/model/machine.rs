@@ -13,6 +13,9 @@ use std::{cell::Cell, cmp::Reverse, collections::BinaryHeap, mem};
 /// How far hits may run ahead of the next event, which saves most trips through the queue.
 const SLACK: Picos = Picos(5_000);
 
+/// How late Linux lets an ordinary thread's timer fire.
+const TIMER_SLACK: Picos = Picos::micros(50);
+
 /// What a fiber may ask for, apart from an access.
 #[derive(Clone, Copy)]
 pub enum Call {
@@ -24,6 +27,8 @@ pub enum Call {
     Barrier,
     Yield,
     Park,
+    /// Sleeps until then. Only a boost would end it early, and no thread here is real-time.
+    Nap(Picos),
     Unpark(Cpu),
 }
 
@@ -287,6 +292,10 @@ impl<'a> Machine<'a> {
                 (!self.start_watching(cpu)).then_some(end)
             }
             Call::Park if mem::take(&mut self.threads[cpu.0].unparked) => Some(time + costs.atomic),
+            Call::Nap(end) => {
+                self.schedule(cpu, Stage::Run, end.max(time) + TIMER_SLACK + costs.wake);
+                None
+            }
             Call::Park => {
                 self.threads[cpu.0].stage = Stage::Parked;
                 None

@@ -27,7 +27,7 @@ Usage: model [OPTIONS]
   --lock NAMES       separated by commas, like the next two [default: all]
   --reads PERCENTS   [default: 100,99,95,80,50,0]
   --threads COUNTS   from 1 to 256 [default: powers of two]
-  --micros N         the longest window in simulated time, times 5 for 10 ms of patience [default: 5000]
+  --micros N         the longest window in simulated time, times 5 for a patient lock [default: 5000]
   --seed N           for the mix of reads and writes, and the jitter of transfers [default: 0]
   --costs FILE       costs that replace those in costs.txt, such as the output of `probe`
   --multicast        one transfer serves all of a chip's queued loads

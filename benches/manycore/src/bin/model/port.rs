@@ -58,6 +58,7 @@ unsafe impl Platform for Model {
     type Metalock = SpinThenSleep;
 
     const SPINS: u32 = 256;
+    const NAPS: bool = true;
     const BARRIER: Option<fn()> = Some(|| call(Call::Barrier));
 
     fn thread_index() -> Option<usize> {
@@ -115,8 +116,7 @@ impl Parker for Cpu {
     }
 
     fn park(self, deadline: Option<Picos>) {
-        assert!(deadline.is_none(), "timed waits are not modelled");
-        call(Call::Park);
+        call(deadline.map_or(Call::Park, Call::Nap));
     }
 
     fn unpark(self) {
