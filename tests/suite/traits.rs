@@ -24,7 +24,7 @@ assert_not_impl_any!(ReentrantMutex<Rc<u8>>: Send, Sync);
 assert_impl_all!(Condvar: Send, Sync);
 assert_impl_all!(Semaphore: Send, Sync);
 const_assert!(size_of::<Mutex<()>>() <= 4 * size_of::<usize>());
-const_assert!(size_of::<ReentrantMutex<()>>() <= 8 * size_of::<usize>());
+const_assert!(size_of::<ReentrantMutex<()>>() <= size_of::<[usize; 8]>());
 const_assert!(size_of::<Condvar>() <= 4 * size_of::<usize>());
 const_assert!(size_of::<Semaphore>() <= 4 * size_of::<usize>());
 
