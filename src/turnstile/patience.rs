@@ -45,8 +45,8 @@ const NAP_MICROS_PER_CPU: usize = 2;
 const LONGEST_DRAIN: u32 = 32;
 
 /// A thread that meets a busy lock again this soon gains nothing from running beside the holder: each
-/// turn costs more in cache misses than it does in work. So its *pressure* rises, each level doubles its
-/// spins, and at [`MOST_PRESSURE`] it naps instead. The threads then take longer turns.
+/// turn costs more in cache misses than it does in work. So its *pressure* rises, and each level doubles
+/// its spins. The threads then take longer turns.
 const SOON: Duration = Duration::from_nanos(700);
 const MOST_PRESSURE: u8 = 5;
 /// A thread that meets a busy lock this soon after leaving a queue is behind the rest of that queue.
@@ -65,15 +65,11 @@ pub(crate) fn be_patient<P: Platform>(
     let mut pause = match recent {
         _ if P::SPINS == 0 => Pause::Yield(0),
         Some(Recent::LeftBacklog) => Pause::Yield(0),
-        _ if pressure == MOST_PRESSURE => Pause::Nap,
         _ => Pause::Spin(0),
     };
     let hints = P::SPINS.div_ceil(SPIN_SHARE) << pressure;
     // A lock that is on its way to a sleeper does not look as if it moves, but does.
-    let (mut seen, mut has_moved) = (
-        None,
-        pause == Pause::Nap || recent == Some(Recent::LeftQueue),
-    );
+    let (mut seen, mut has_moved) = (None, recent == Some(Recent::LeftQueue));
     // Whether it is behind a backlog. It looks at the queue for that once at most.
     let mut is_behind = (recent == Some(Recent::LeftBacklog)).then_some(true);
     let (mut now, mut end) = (
