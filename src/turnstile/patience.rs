@@ -60,6 +60,9 @@ pub(crate) fn be_patient<P: Platform>(
     limit: &Limit<P::Instant>,
     attempt: &mut dyn FnMut() -> Attempt,
 ) -> bool {
+    if P::in_interrupt() {
+        return false;
+    }
     let (me, start) = (port::current::<P>(), P::Instant::now());
     let (pressure, recent) = me.map_or((0, None), |me| me.recall(start));
     let mut pause = match recent {
@@ -72,10 +75,7 @@ pub(crate) fn be_patient<P: Platform>(
     let (mut seen, mut has_moved) = (None, recent == Some(Recent::LeftQueue));
     // Whether it is behind a backlog. It looks at the queue for that once at most.
     let mut is_behind = (recent == Some(Recent::LeftBacklog)).then_some(true);
-    let (mut now, mut end) = (
-        start,
-        start.checked_add(patience).filter(|_| !P::in_interrupt()),
-    );
+    let (mut now, mut end) = (start, start.checked_add(patience));
     let mut unpolled = me;
     while end.is_some_and(|end| now < end) && !limit.has_passed() {
         if !matches!(pause, Pause::Spin(_)) {
