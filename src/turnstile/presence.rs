@@ -109,7 +109,8 @@ impl<P: Platform> Thread<P> {
 
     #[inline]
     pub(super) fn is_chosen(&self) -> bool {
-        // Relaxed: it was marked under the metalock through which we know it as a holder.
+        // Relaxed: it was marked under the metalock through which we know it as a holder, or else
+        // before the fence in `doze`.
         self.presence.load(Relaxed) & CHOSEN != 0
     }
 

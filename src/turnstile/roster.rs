@@ -72,7 +72,7 @@ impl<P: Platform> Roster<P> {
     /// roster, as it can be for a while if a tag has been drawn twice.
     #[inline(never)]
     pub(crate) fn add(&self, (thread, slot): Entry<P>, owed: Priority) -> bool {
-        // Acquire: partner of `drop_entry`, perhaps under another metalock.
+        // Acquire: partner of `remove`, perhaps under another metalock.
         if (slot
             .link
             .compare_exchange(OFF, self.first.get(), Acquire, Relaxed))
