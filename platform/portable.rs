@@ -10,9 +10,9 @@
 //! A thread whose first lock comes after `std` has run its destructors, as in the destructor of a C
 //! library's thread-specific key, never retires its record.
 
-use super::registry::{Host, Record, Registry};
+use super::registry::{self, Host, Record, Registry};
 use crate::port::{Metalock, Parker, Platform, Priority, Thread};
-use crate::primitive::abort_on_unwind;
+use crate::primitive::{abort_on_unwind, global};
 use core::sync::atomic::{
     AtomicU8, AtomicUsize,
     Ordering::{Acquire, Relaxed, Release},
@@ -42,7 +42,7 @@ unsafe impl Platform for Portable {
 
     #[inline]
     fn current() -> Option<&'static Thread<Self>> {
-        record().map(Record::thread)
+        record().map(Record::<Self>::thread)
     }
 
     #[inline]
@@ -52,7 +52,7 @@ unsafe impl Platform for Portable {
 
     #[inline]
     fn cpu() -> usize {
-        record().map_or(0, Record::index)
+        record().map_or(0, Record::<Self>::index)
     }
 
     fn yield_now() {
@@ -62,6 +62,10 @@ unsafe impl Platform for Portable {
 
 impl Host for Portable {
     type Local = Local;
+
+    fn records() -> &'static Registry<Self> {
+        global!(Registry<Portable> = Registry::<Portable>::new())
+    }
 
     fn parker(local: &'static Local) -> CondvarParker {
         CondvarParker(Some(&local.bed))
@@ -124,10 +128,9 @@ impl Drop for Retire {
 fn record() -> Option<&'static Record<Portable>> {
     #[cold]
     fn register() -> Option<&'static Record<Portable>> {
-        static REGISTRY: Registry<Portable> = Registry::new();
         RETIRE.try_with(|_| ()).ok()?;
         // The hooks that come here must not unwind.
-        let record = abort_on_unwind(|| REGISTRY.claim());
+        let record = abort_on_unwind(registry::claim::<Portable>);
         RECORD.set(Some(record));
         record.thread().set_base_priority(Priority::ORDINARY);
         Some(record)

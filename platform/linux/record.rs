@@ -6,16 +6,14 @@
 
 use super::sys::{keeping_errno, syscall};
 use super::{FutexParker, Linux, process};
-use crate::platform::registry::{Host, Record, Registry};
+use crate::platform::registry::{self, Host, Record, Registry};
 use crate::port::Thread;
-use crate::primitive::abort_on_unwind;
+use crate::primitive::{abort_on_unwind, global};
 use core::sync::atomic::{
     AtomicI32, AtomicPtr, AtomicU8, AtomicU32,
     Ordering::{AcqRel, Acquire, Relaxed},
 };
 use core::{alloc::Layout, ffi::c_void, ptr};
-
-static REGISTRY: Registry<Linux> = Registry::new();
 
 /// What Linux keeps for each thread.
 #[derive(Default)]
@@ -72,6 +70,10 @@ pub(super) fn thread_exists(id: libc::pid_t) -> bool {
 impl Host for Linux {
     type Local = Local;
 
+    fn records() -> &'static Registry<Self> {
+        global!(Registry<Linux> = Registry::<Linux>::new())
+    }
+
     fn parker(local: &'static Local) -> FutexParker {
         FutexParker(local)
     }
@@ -127,7 +129,7 @@ fn register() -> &'static Record<Linux> {
 fn claim() -> &'static Record<Linux> {
     // In the child of a `fork`, the records are put in order first.
     process::id();
-    let record = REGISTRY.claim();
+    let record = registry::claim::<Linux>();
     // Relaxed: whatever tells another thread of the record also releases.
     record.local().id.store(own_id(), Relaxed);
     (record.local().thread).store(ptr::from_ref(record.thread()).cast_mut(), Relaxed);
@@ -217,7 +219,7 @@ unsafe extern "C" fn retire(value: *mut c_void) {
 /// Runs in the child of a `fork`, whose one thread has a new ID.
 pub(super) fn after_fork() {
     let own = known();
-    for record in REGISTRY.abandon_all() {
+    for record in Linux::records().abandon_all() {
         let (local, is_gone) = (record.local(), own.is_none_or(|own| !ptr::eq(own, record)));
         // Relaxed: there is only one thread.
         if is_gone {

@@ -8,12 +8,14 @@
 //! an existing port working.
 
 mod clock;
+mod pool;
 mod priority;
 mod registry;
 mod slot;
 mod thread;
 
 pub use clock::{Clock, NoClock};
+pub use pool::{Pool, Record};
 pub use priority::Priority;
 pub use thread::Thread;
 

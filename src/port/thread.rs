@@ -19,7 +19,7 @@ use core::{fmt, ptr, ptr::NonNull};
 /// The crate's record of one thread: its priorities, the locks that it reads, and what it waits for.
 ///
 /// A lock may name its owner long after that thread has forgotten its guard and exited, so records
-/// are `'static`: keep them in a pool, and reuse one when its thread has gone and it no longer
+/// are `'static`: keep them in a [`Pool`](super::Pool), and reuse one when its thread has gone and it no longer
 /// [holds locks](Self::holds_locks). Reuse it as it is, and never overwrite it: writers go on
 /// looking at every record that has read a lock.
 // Below its address, lock words keep three flags, and rosters the index of a slot.
@@ -214,6 +214,17 @@ impl<P: Platform> Thread<P> {
             P::apply_priority(self.parker, effective);
         }
         moved
+    }
+
+    /// Sets the priority of a record that holds no locks and so has no lenders, for a new thread that
+    /// already runs at `base`. No hook is called, since the parker may still name the old thread.
+    pub(super) fn start_at(&self, base: Priority) {
+        locked(&self.lock, || {
+            for priority in [&self.base, &self.due, &self.effective] {
+                // Relaxed: the record's lock orders stores.
+                priority.store(base.level(), Relaxed);
+            }
+        });
     }
 
     /// Drops every loan without reading it or taking the record's lock, for a caller that is the only

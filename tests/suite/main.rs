@@ -25,6 +25,7 @@ mod notify;
 mod order;
 mod overflow;
 mod patience;
+mod pool;
 mod readers;
 mod rwlock;
 mod semaphore;
