@@ -2,7 +2,7 @@
 
 use crate::platform::DefaultPlatform;
 use crate::policy::Policy;
-use crate::{condvar, mutex, rwlock, semaphore};
+use crate::{condvar, mutex, rwlock, semaphore, wait_queue};
 
 pub use lock_api::WaitTimeoutResult;
 
@@ -73,6 +73,9 @@ pub type RawCondvar = condvar::RawCondvar;
 
 /// A counting semaphore. See [`semaphore::Semaphore`].
 pub type Semaphore = semaphore::Semaphore;
+
+/// Threads that wait until a condition holds, with no mutex. See [`wait_queue::WaitQueue`].
+pub type WaitQueue = wait_queue::WaitQueue;
 
 #[cfg(not(loom))]
 static_assertions::const_assert!(size_of::<Mutex<()>>() <= 4 * size_of::<usize>());

@@ -2,8 +2,8 @@
 //!
 //! [`crate::Condvar`] is this with the defaults. The methods are those of [`lock_api::Condvar`].
 //!
-//! - A wait ends only by a notification or its deadline, and a waiter that times out has consumed
-//!   no notification.
+//! - A wait ends only by a notification, its deadline or a [suspension](crate::port::Thread::suspend) of
+//!   its thread. A waiter that times out has consumed no notification.
 //! - The most urgent waiter is notified first, or under
 //!   [`Order::Fifo`](crate::policy::Order::Fifo) the earliest.
 //! - `notify_one` and `notify_all` return exactly how many threads they notified. They never wait,
@@ -22,7 +22,7 @@ use crate::platform::DefaultPlatform;
 use crate::policy::Policy;
 use crate::port::{Platform, deadline_after};
 use crate::primitive::{AtomicU8, Ordering::Relaxed, const_fn, init};
-use crate::turnstile::{self, Limit, Line, Resource, Turnstile};
+use crate::turnstile::{self, Limit, Line, Resource, Turnstile, Woken};
 use core::{fmt, time::Duration};
 
 /// A condition variable for the [`Mutex`](crate::mutex::Mutex) with the same parameters.
@@ -70,6 +70,20 @@ impl<P: Platform, const POLICY: u32> RawCondvar<P, POLICY> {
         self.waiters.any.load(Relaxed) != 0
     }
 
+    /// # Safety
+    ///
+    /// `state` is the caller's hold on `mutex`.
+    #[inline]
+    pub(crate) unsafe fn wait_within(
+        &self,
+        mutex: &RawMutex<P, POLICY>,
+        state: &mut LockState<P>,
+        limit: &Limit<P::Instant>,
+    ) -> Woken {
+        // SAFETY: the caller's promise.
+        unsafe { (mutex.goll).wait_on(&self.waiters, &mut state.hold, limit) }
+    }
+
     #[inline]
     fn notify(&self, most: usize) -> usize {
         if self.has_waiters() {
@@ -103,7 +117,7 @@ unsafe impl<P: Platform, const POLICY: u32> lock_api::RawCondvar for RawCondvar<
     #[inline]
     unsafe fn wait(&self, mutex: &RawMutex<P, POLICY>, state: &mut LockState<P>) {
         // SAFETY: the caller's state holds that acquisition.
-        unsafe { (mutex.goll).wait_on(&self.waiters, &mut state.hold, &Limit::Endless) };
+        unsafe { self.wait_within(mutex, state, &Limit::Endless) };
     }
 
     #[inline]
@@ -131,9 +145,6 @@ unsafe impl<P: Platform, const POLICY: u32> lock_api::RawCondvarTimed for RawCon
         deadline: &P::Instant,
     ) -> bool {
         // SAFETY: the caller's state holds that acquisition.
-        let woken = unsafe {
-            (mutex.goll).wait_on(&self.waiters, &mut state.hold, &Limit::until(*deadline))
-        };
-        woken == turnstile::Woken::TimedOut
+        unsafe { self.wait_within(mutex, state, &Limit::until(*deadline)) == Woken::TimedOut }
     }
 }

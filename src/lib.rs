@@ -43,6 +43,7 @@ pub mod condvar;
 pub mod conformance;
 pub mod csnzi;
 mod engine;
+pub mod interrupt;
 pub mod mask;
 pub mod mutex;
 #[path = "../platform/mod.rs"]
@@ -53,6 +54,7 @@ mod primitive;
 pub mod rwlock;
 pub mod semaphore;
 mod turnstile;
+pub mod wait_queue;
 
 pub use aliases::*;
 pub use lock_api;

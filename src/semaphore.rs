@@ -8,15 +8,18 @@
 //! # worker.join().unwrap();
 //! ```
 
+use crate::interrupt::forms;
 use crate::platform::DefaultPlatform;
 use crate::policy::Policy;
-use crate::port::Platform;
+use crate::port::{Call, Platform};
 use crate::primitive::{
     AtomicUsize,
     Ordering::{Acquire, Relaxed, Release},
     const_fn,
 };
-use crate::turnstile::{self, Attempt, Limit, Line, Refusal, Resource, Role, Roles, Turnstile};
+use crate::turnstile::{
+    self, Attempt, Limit, Line, Refusal, Resource, Role, Roles, Turnstile, Waiter,
+};
 use core::{fmt, time::Duration};
 
 /// Set while the queue has waiters. Permits are then taken only under the metalock.
@@ -95,6 +98,12 @@ impl<P: Platform, const POLICY: u32> Semaphore<P, POLICY> {
         self.try_acquire() || self.wait(&Limit::until(deadline))
     }
 
+    forms! {
+        /// Waits for a permit and takes it.
+        pub fn acquire_interruptible, acquire_interruptible_for, acquire_interruptible_until(&self) -> ()
+            = |limit| (self.try_acquire() || self.wait(&limit())).then_some(());
+    }
+
     /// Adds one permit.
     ///
     /// # Panics
@@ -114,6 +123,7 @@ impl<P: Platform, const POLICY: u32> Semaphore<P, POLICY> {
     #[inline]
     #[track_caller]
     pub fn release_many(&self, permits: usize) {
+        let _call = Call::<P>::begin();
         let add = |word: usize| word.checked_add(permits.checked_mul(PERMIT)?);
         match self.word.fetch_update(Release, Relaxed, add) {
             Ok(old) if old & CONTENDED != 0 => turnstile::update(self, |_| {}),
@@ -139,7 +149,8 @@ impl<P: Platform, const POLICY: u32> Semaphore<P, POLICY> {
     #[cold]
     #[inline(never)]
     fn wait(&self, limit: &Limit<P::Instant>) -> bool {
-        if limit.has_passed() {
+        let _call = Call::<P>::begin();
+        if limit.has_passed::<P>() {
             return false;
         }
         let mut attempt = || {
@@ -176,6 +187,12 @@ impl<P: Platform, const POLICY: u32> Resource<P> for Semaphore<P, POLICY> {
             unsafe { line.choose(waiter) };
         }
         self.word.fetch_and(!CONTENDED, Relaxed);
+    }
+
+    fn revoke(&self, _: &Waiter<P>) {
+        if P::STOPS {
+            self.release();
+        }
     }
 }
 

@@ -85,7 +85,12 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize, con
         });
         let entered = (self.csnzi.root).replace(old, self.csnzi.named(counts, share, entry).root());
         match entry {
-            Some(entry) if entered => line.add_reader(entry),
+            Some(entry) if entered => {
+                if P::STOPS {
+                    waiter.named_in.set(Some(entry.1));
+                }
+                line.add_reader(entry);
+            }
             Some((_, slot)) => slot.set(Name::RESERVED),
             None => {}
         }
@@ -151,6 +156,12 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize, con
         // The owner of a mutex may free it as soon as it has unlocked it, so its granter must be gone.
         if LEAVES == 0 && ROOM == 0 && waiter.role() == Role::Write {
             self.turnstile.wait_for_steps();
+        }
+    }
+
+    fn revoke(&self, waiter: &Waiter<P>) {
+        if P::STOPS {
+            self.give_back(waiter);
         }
     }
 

@@ -37,7 +37,7 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize, con
             return Outside::Entered;
         }
         let root = self.csnzi.root.peek();
-        if limit.has_passed() {
+        if limit.has_passed::<P>() {
             return if self.may_overtake(root, role) {
                 Outside::Overtake
             } else {

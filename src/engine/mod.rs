@@ -21,6 +21,7 @@ mod enter;
 mod hold;
 mod read;
 mod readers;
+mod revoke;
 mod write;
 
 pub(crate) use hold::{Hold, guard_state};

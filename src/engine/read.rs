@@ -2,8 +2,8 @@
 
 use super::Goll;
 use super::enter::Outside;
-use crate::csnzi::threaded::{Departed, DuringTrial, Share, Ticket};
-use crate::port::{Name, Platform};
+use crate::csnzi::threaded::{Claim, Departed, DuringTrial, Share, Ticket};
+use crate::port::{Call, Name, Platform};
 use crate::turnstile::{self, Limit, Refusal, Role};
 
 impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize, const READS: bool>
@@ -12,6 +12,7 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize, con
     /// Reads, or panics with the reason why it never could.
     #[inline(always)]
     pub(crate) fn read(&self, share: Share) -> Ticket {
+        let _call = Call::<P>::begin();
         if let Some(ticket) = self.arrive_fast(share) {
             return ticket;
         }
@@ -28,6 +29,7 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize, con
         share: Share,
         limit: impl FnOnce() -> Limit<P::Instant>,
     ) -> Option<Ticket> {
+        let _call = Call::<P>::begin();
         match self.arrive_fast(share) {
             None => Refusal::or_busy(self.acquire_shared(share, &limit())),
             ticket => ticket,
@@ -89,6 +91,7 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize, con
     /// Arrives at the root, past any waiter and any limit, for a caller that reads already. It fails
     /// if that read is clearly not the only one. This is the trade of Section 3.2.1.
     pub(crate) fn arrive_to_upgrade(&self) -> Option<Ticket> {
+        let _call = Call::<P>::begin();
         let me = self.csnzi.reader();
         loop {
             let root = self.csnzi.root.peek();
@@ -117,6 +120,13 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize, con
         }
     }
 
+    /// The ticket of the caller's upgradable read, found again.
+    pub(crate) fn upgradable_ticket(&self) -> Ticket {
+        let slot = (self.csnzi.reader()).and_then(|me| self.csnzi.upgradable_slot(me));
+        slot.map_or(Claim::Nothing, Claim::Free)
+            .into_ticket(Share::Read)
+    }
+
     /// Ends a read.
     ///
     /// # Safety
@@ -124,6 +134,7 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize, con
     /// `ticket` is the caller's read of this lock, of the kind `share`.
     #[inline(always)]
     pub(crate) unsafe fn unlock_read(&self, ticket: Ticket, share: Share) {
+        let _call = Call::<P>::begin();
         if share == Share::Upgradable {
             self.depart_upgradable(ticket);
         } else if !self.csnzi.depart_plain(ticket, |left| self.hand_over(left)) {
@@ -152,6 +163,7 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize, con
     /// `ticket` is the caller's upgradable read of this lock.
     #[inline]
     pub(crate) unsafe fn downgrade_upgradable(&self, ticket: Ticket) -> Ticket {
+        let _call = Call::<P>::begin();
         if let Some(left) = self.csnzi.demote(ticket) {
             self.hand_over(left);
         }

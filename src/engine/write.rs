@@ -3,7 +3,7 @@
 use super::enter::Outside;
 use super::{Goll, Hold, Holder};
 use crate::csnzi::threaded::{Counts, Manner, Mode, Root, Share, Ticket};
-use crate::port::Platform;
+use crate::port::{Call, Platform};
 use crate::primitive::abort_on_unwind;
 use crate::turnstile::{self, Entry, Limit, Refusal, Resource, Role, Woken};
 
@@ -13,6 +13,7 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize, con
     /// Writes, or panics with the reason why it never could.
     #[inline(always)]
     pub(crate) fn write(&self) -> Hold<P> {
+        let _call = Call::<P>::begin();
         let me = Holder::current();
         if !self.take_free(me)
             && let Err(refusal) = self.acquire_exclusive(Role::Write, &Limit::Block)
@@ -25,6 +26,7 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize, con
     /// Writes within `limit`, which is worked out only if the lock is busy.
     #[inline(always)]
     pub(crate) fn try_write(&self, limit: impl FnOnce() -> Limit<P::Instant>) -> Option<Hold<P>> {
+        let _call = Call::<P>::begin();
         let me = Holder::current();
         if !self.take_free(me) {
             Refusal::or_busy(self.acquire_exclusive(Role::Write, &limit()))?;
@@ -88,6 +90,7 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize, con
         ticket: Ticket,
         limit: &Limit<P::Instant>,
     ) -> Result<Hold<P>, Refusal> {
+        let _call = Call::<P>::begin();
         self.acquire_exclusive(Role::Upgrade, limit)?;
         Ok(self.finish_upgrade(ticket, Share::Upgradable))
     }
@@ -99,6 +102,7 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize, con
     /// `ticket` is the caller's, from [`arrive_to_upgrade`](Self::arrive_to_upgrade). On success it is
     /// not used again.
     pub(crate) unsafe fn upgrade_sole_reader(&self, ticket: Ticket) -> Option<Hold<P>> {
+        let _call = Call::<P>::begin();
         let me = Holder::<P>::current();
         let held = |root: Root| {
             (root.counts()?.has_one_read_at_most()).then(|| root.becoming(me.in_root()))
@@ -122,6 +126,7 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize, con
     /// `hold` is the caller's write of this lock.
     #[inline(always)]
     pub(crate) unsafe fn unlock_write(&self, hold: Hold<P>) {
+        let _call = Call::<P>::begin();
         hold.holder.note_erased();
         let left = self.csnzi.note_write();
         // With waiters this fails, so the root names the caller until it has made a step. A waiter
@@ -138,6 +143,7 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize, con
     /// `hold` is the caller's write of this lock.
     #[inline]
     pub(crate) unsafe fn downgrade(&self, hold: Hold<P>, share: Share) -> Ticket {
+        let _call = Call::<P>::begin();
         let me = self.csnzi.reader();
         let claim = self.csnzi.claim(me, None);
         let entry = me.zip(claim.free_slot());
@@ -152,7 +158,7 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize, con
     /// Changes a held root that has a flag set to `kept`. `reader` is the caller, if that counts it.
     #[cold]
     #[inline(never)]
-    fn stop_writing(&self, hold: Hold<P>, kept: Counts, reader: Option<Entry<P>>) {
+    pub(super) fn stop_writing(&self, hold: Hold<P>, kept: Counts, reader: Option<Entry<P>>) {
         let root = &self.csnzi.root;
         loop {
             let old = root.peek();
@@ -197,9 +203,10 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize, con
         hold: &mut Hold<P>,
         limit: &Limit<P::Instant>,
     ) -> Woken {
+        let _call = Call::<P>::begin();
         // SAFETY: the caller's promise. It is called once at most.
         let unlock = || unsafe { self.unlock_write(Hold { ..*hold }) };
-        let woken = turnstile::wait_for_notice(condvar, self, limit, &unlock)
+        let woken = turnstile::wait_for_notice(condvar, self, &Self::POLICY, limit, &unlock)
             .unwrap_or_else(|refusal| refusal.raise());
         // The caller's guard must be valid again whatever happens, so this cannot refuse or unwind.
         *hold = abort_on_unwind(|| {

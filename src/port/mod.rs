@@ -11,9 +11,11 @@ mod clock;
 mod pool;
 mod priority;
 mod registry;
+mod signals;
 mod slot;
 mod thread;
 
+pub use crate::turnstile::InCall;
 pub use clock::{Clock, NoClock};
 pub use pool::{Pool, Record};
 pub use priority::Priority;
@@ -21,6 +23,7 @@ pub use thread::Thread;
 
 pub(crate) use clock::{deadline_after, require_clock};
 pub(crate) use registry::{Group, Reader};
+pub(crate) use signals::{Call, Life};
 pub(crate) use slot::{Name, SLOTS, Slot, Tag};
 cfg_select! {
     goll_sim => { pub use registry::Registry; }
@@ -36,8 +39,8 @@ use core::{num::NonZeroUsize, ptr::NonNull};
 /// the thread has stopped waiting or has exited. So a handle never points into a stack: use an
 /// index or a `&'static` record, which may be reused for another thread.
 ///
-/// No method may allocate or use a lock of the same platform. If one panics while a thread is
-/// queued, the process aborts.
+/// No method may use a lock of the same platform. So one may allocate only if the allocator uses none,
+/// and `unpark` only if handlers may allocate. If one panics while a thread is queued, the process aborts.
 pub trait Parker: Copy + Send + Sync + 'static {
     /// The type of deadlines.
     type Instant: Clock;
@@ -252,8 +255,28 @@ pub unsafe trait Platform: Sized + 'static {
         None
     }
 
+    /// The highest priority that the kernel's own mutexes lend to `thread`. It counts as one more boost, so
+    /// [`apply_priority`](Self::apply_priority) never drops the thread below it.
+    ///
+    /// It is asked whenever the thread's priority is worked out, under the same conditions as
+    /// `apply_priority`. When the answer changes, call [`Thread::refresh_priority`].
+    #[inline]
+    fn inherited_priority(thread: Self::Parker) -> Priority {
+        let _ = thread;
+        Priority::ORDINARY
+    }
+
+    /// Whether the kernel calls [`Thread::suspend`] or [`Thread::delete`]. Every call on a lock then notes
+    /// in the caller's record, with plain stores, that it is under way.
+    ///
+    /// So does [`Thread::set_base_priority`], which asks for that record. A [`current`](Self::current)
+    /// that calls it for a new record must give that record from then on.
+    const STOPS: bool = false;
+
     /// Whether the caller is an interrupt handler. A handler has no [`current`](Self::current)
     /// thread, and panics where a thread would wait.
+    ///
+    /// A kernel that cannot tell may say whether interrupts are masked.
     #[inline]
     fn in_interrupt() -> bool {
         false

@@ -6,15 +6,21 @@
 //!    holder of the record's `lock`.
 //! 2. A loan is linked into exactly the thread that its `to` names, and stays in place until it is
 //!    cancelled.
-//! 3. When `lock` is free, `effective` is the maximum of `base`, every linked loan and what is lent to
-//!    each slot. `due` is the same without the loans that the thread has made to itself.
+//! 3. When `lock` is free, `effective` is the maximum of `base`, every linked loan, what is lent to
+//!    each slot and what the kernel last said that it lends. `due` is the same without the loans that the thread has made to itself.
 //!
 //! The priorities are read without the lock. The fence that makes a blocking thread see a boost
 //! is described in `turnstile::presence`.
 
+use super::signals::Signals;
 use super::{Group, Metalock, Platform, Priority, Reader, Slot, locked};
-use crate::primitive::{AtomicU8, AtomicUsize, Cell, Ordering::Relaxed, ROOMY, const_fn};
+use crate::primitive::{AtomicU8, AtomicUsize, Cell, Half, Ordering::Relaxed, ROOMY, const_fn};
+use core::sync::atomic::{Ordering::SeqCst, compiler_fence};
 use core::{fmt, ptr, ptr::NonNull};
+
+/// In `Reader::holds`, which counts in steps of `HOLD`.
+const IN_CALL: Half = 1;
+const HOLD: i8 = 2;
 
 /// The crate's record of one thread: its priorities, the locks that it reads, and what it waits for.
 ///
@@ -39,6 +45,7 @@ pub struct Thread<P: Platform> {
     pub(crate) recent: Cell<Option<(Recent, P::Instant)>>,
     parker: P::Parker,
     lock: P::Metalock,
+    pub(super) signals: Signals,
     base: AtomicU8,
     due: AtomicU8,
     effective: AtomicU8,
@@ -71,6 +78,7 @@ impl<P: Platform> Thread<P> {
             Self {
                 parker,
                 lock: P::Metalock::INIT,
+                signals: Signals::new(),
                 base: AtomicU8::new(base.level()),
                 due: AtomicU8::new(base.level()),
                 effective: AtomicU8::new(base.level()),
@@ -123,7 +131,8 @@ impl<P: Platform> Thread<P> {
     #[must_use]
     pub fn holds_locks(&self) -> bool {
         // Relaxed: the caller is ordered after the only thread that stores.
-        self.reader.holds.load(Relaxed) != 0 || !self.reader.slots.iter().all(Slot::is_free)
+        self.reader.holds.load(Relaxed) & !IN_CALL != 0
+            || !self.reader.slots.iter().all(Slot::is_free)
     }
 
     /// The group of this thread, which is the caller's.
@@ -161,9 +170,30 @@ impl<P: Platform> Thread<P> {
         // Relaxed: nobody else stores.
         let holds = &self.reader.holds;
         holds.store(
-            holds.load(Relaxed).wrapping_add_signed(change.into()),
+            holds
+                .load(Relaxed)
+                .wrapping_add_signed((change * HOLD).into()),
             Relaxed,
         );
+    }
+
+    /// Whether the thread, which is the caller's or is stopped, is in a [`Call`](super::Call).
+    #[inline(always)]
+    pub(crate) fn is_in_call(&self) -> bool {
+        // Relaxed: the scheduler orders the stores of a thread that it has stopped.
+        self.reader.holds.load(Relaxed) & IN_CALL != 0
+    }
+
+    #[inline(always)]
+    pub(super) fn set_in_call(&self, is_in_call: bool) {
+        let holds = &self.reader.holds;
+        // The partner of both fences is the scheduler, which stops this thread as a signal would.
+        compiler_fence(SeqCst);
+        holds.store(
+            holds.load(Relaxed) & !IN_CALL | Half::from(is_in_call),
+            Relaxed,
+        );
+        compiler_fence(SeqCst);
     }
 
     /// Runs `change` under the record's lock, takes the base priority that it returns or that the
@@ -191,7 +221,7 @@ impl<P: Platform> Thread<P> {
     #[inline(never)]
     fn recompute(&self, new_base: Option<Priority>, polled: Option<Priority>) -> bool {
         let base = new_base.or(polled).unwrap_or(self.base_priority());
-        let mut due = base.max(self.reader.lent());
+        let mut due = (base.max(self.reader.lent())).max(P::inherited_priority(self.parker));
         let mut effective = due;
         let mut link = &self.loans;
         while let Some(loan) = follow(link) {

@@ -30,11 +30,11 @@
 mod raw;
 
 pub use raw::RawRwLock;
+pub(crate) use raw::{ExclusiveState, SharedState, UpgradableState};
 
 use crate::platform::{DEFAULT_LEAVES, DefaultPlatform};
 use crate::policy::Policy;
 use crate::port::Platform;
-use raw::{ExclusiveState, SharedState};
 
 /// Declares an alias of a `lock_api` type over [`RawRwLock`].
 macro_rules! alias {

@@ -27,7 +27,7 @@ pub struct RawRwLock<
     const POLICY: u32 = { Policy::DEFAULT.bits() },
     const LEAVES: usize = DEFAULT_LEAVES,
 > {
-    pub(super) goll: SharedGoll<P, POLICY, LEAVES>,
+    pub(crate) goll: SharedGoll<P, POLICY, LEAVES>,
 }
 
 guard_state! {

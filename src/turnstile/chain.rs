@@ -7,10 +7,12 @@
 //!
 //! A change of priority goes on from an owner within the walk, and from readers in a [`sweep`] after it.
 
-use super::step::{Attention, Effect, keep_boost, step};
+use super::step::{Attention, Effect, booster, keep_boost, step};
 use super::waiter::Stage;
 use super::{Resource, Waiter, presence};
-use crate::port::{Lender, Loan, Metalock, Platform, Priority, Reader, Registry, Thread, locked};
+use crate::port::{
+    Call, Lender, Loan, Metalock, Platform, Priority, Reader, Registry, Thread, locked,
+};
 use crate::primitive::abort_on_unwind;
 use core::ptr;
 
@@ -184,7 +186,7 @@ pub(crate) fn sweep<P: Platform>() {
         for thread in threads {
             if thread.is_overdue() {
                 // SAFETY: it is cancelled below, and every caller aborts if this unwinds.
-                unsafe { keep_boost(&kept, thread.due_priority()) };
+                unsafe { keep_boost(&kept, booster::<P>(), thread.due_priority()) };
                 if walk_from(thread).0 != Attention::None {
                     group = 0;
                 }
@@ -247,9 +249,16 @@ impl<P: Platform> Thread<P> {
         self.rebase(|| Some(base));
     }
 
+    /// Asks again what the kernel's own mutexes [lend](Platform::inherited_priority) the thread. The
+    /// rest is as for [`set_base_priority`](Self::set_base_priority).
+    pub fn refresh_priority(&'static self) {
+        self.rebase(|| None);
+    }
+
     /// Runs `change` under the record's lock, and follows up the base priority that it returns or
     /// that [`Platform::base_priority`] reports.
     pub(crate) fn rebase(&'static self, change: impl FnOnce() -> Option<Priority>) {
+        let _call = Call::<P>::begin();
         abort_on_unwind(|| {
             if self.revise(change) {
                 follow_thread(self);

@@ -8,14 +8,16 @@
 //! sleeps on nobody is woken by the first step that leaves it a holder to lend to.
 
 use super::waiter::Stage;
-use super::{Queue, Resource, Roles, Waiter};
+use super::{Limit, Queue, Resource, Roles, Waiter};
 use crate::port::{Clock, Parker, Platform, Priority, Thread, locked};
 use core::time::Duration;
 
 /// The longest sleep on one reader. The waiter then turns to the next, in case that one is stuck. It
 /// also notices a grant that came from another thread, as when a writer ahead of it gives up, or when
 /// the reader frees its leaf and the lock is handed over before it looks for waiters.
-const READER_SLICE: Duration = Duration::from_millis(1);
+///
+/// It is also how late an interruptible waiter may be to notice an interrupt.
+const SLICE: Duration = Duration::from_millis(1);
 
 /// How many times a waiter has slept.
 #[derive(Clone, Copy, Default)]
@@ -45,7 +47,7 @@ fn heir<P: Platform>(
     let (reader, slot) = readers().nth(round.0.checked_rem(count)?)?;
     // A counted reader learns of waiters in the very change that lets them in. A leaf learns after it.
     let is_sure = count == 1 && waiter.role().is_in(Roles::EXCLUSIVE) && !slot.name().is_leaf();
-    Some((reader, (!is_sure).then_some(READER_SLICE)))
+    Some((reader, (!is_sure).then_some(SLICE)))
 }
 
 /// The parker of the first waiter, if it has to wake and start lending. Called at the end of a step.
@@ -63,7 +65,8 @@ pub(super) fn idle_lender<P: Platform>(
 impl<P: Platform> Waiter<P> {
     /// Sleeps once, as [`Parker::park`] does, and on a holder if the waiter is real-time.
     #[inline(always)]
-    pub(super) fn park(&self, parker: P::Parker, deadline: Option<P::Instant>, round: Round) {
+    pub(super) fn park(&self, parker: P::Parker, limit: &Limit<P::Instant>, round: Round) {
+        let deadline = limit.deadline();
         if !P::LENDS || (!self.lends.get() && self.due_priority() == Priority::ORDINARY) {
             return parker.park(deadline);
         }
@@ -80,6 +83,7 @@ impl<P: Platform> Waiter<P> {
         });
         match offer {
             Some(Some(slice)) => {
+                let slice = slice.or(limit.is_interruptible().then_some(SLICE));
                 let end = slice.and_then(|slice| P::Instant::now().checked_add(slice));
                 P::park_lending(parker, deadline.into_iter().chain(end).min());
             }

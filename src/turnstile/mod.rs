@@ -4,7 +4,7 @@
 //! then one *step* (`step.rs`): take the metalock, change something, let the resource admit
 //! whoever may now enter, bring the holders' boosts up to date, drop the metalock, and wake the
 //! chosen. `wait.rs` is the waiter's side, `roster.rs` lists the readers that it waits for, and
-//! `chain.rs` carries boosts from lock to lock.
+//! `chain.rs` carries boosts from lock to lock. `stop.rs` ends the wait of a stopped thread.
 //!
 //! # Lock order
 //!
@@ -31,6 +31,7 @@ mod queue;
 mod requeue;
 mod roster;
 mod step;
+mod stop;
 mod wait;
 mod waiter;
 
@@ -41,7 +42,8 @@ pub(crate) use queue::Queue;
 pub(crate) use requeue::{Woken, notify, wait_for_notice};
 pub(crate) use roster::{Entry, Roster};
 pub(crate) use step::{Effect, Line, update};
-pub(crate) use wait::{Limit, Refusal, wait};
+pub use stop::InCall;
+pub(crate) use wait::{Limit, Refusal, wait, wait_once};
 pub(crate) use waiter::{Role, Roles, Waiter};
 
 use crate::port::{Metalock, Platform, Thread, locked};
@@ -136,6 +138,11 @@ pub(crate) trait Resource<P: Platform> {
 
     /// Runs in a thread that has been admitted from the queue, with no metalock held.
     fn after_grant(&self, _waiter: &Waiter<P>) {}
+
+    /// Passes on what `waiter` has been granted, since its thread is stopped and has not collected it.
+    /// No metalock is held. It is called only where the platform [stops](Platform::STOPS) threads, and
+    /// is empty elsewhere, because a vtable keeps its code.
+    fn revoke(&self, _waiter: &Waiter<P>) {}
 
     /// Whether a new waiter may join `queue`. It runs under the metalock.
     fn accepts_waiter(&self, _queue: &Queue<P>) -> bool {

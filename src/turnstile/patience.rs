@@ -77,7 +77,7 @@ pub(crate) fn be_patient<P: Platform>(
     let mut is_behind = (recent == Some(Recent::LeftBacklog)).then_some(true);
     let (mut now, mut end) = (start, start.checked_add(patience));
     let mut unpolled = me;
-    while end.is_some_and(|end| now < end) && !limit.has_passed() {
+    while end.is_some_and(|end| now < end) && !limit.has_passed::<P>() {
         if !matches!(pause, Pause::Spin(_)) {
             // Before giving up the CPU, check that the scheduler has not made us real-time.
             abort_on_unwind(|| unpolled.take().map(|me| me.revise(|| None)));

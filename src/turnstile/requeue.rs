@@ -4,10 +4,10 @@
 //! mutex's owner at once, and `notify_all` wakes one thread at a time. Patient, ordinary waiters have
 //! nothing to lend, and are simply woken.
 
-use super::step::{Effect, Line, keep_boost, nothing, step_then};
-use super::{Limit, Queue, Refusal, Resource, Role, Roles, Turnstile, Waiter, chain, wait};
+use super::step::{Effect, Line, booster, keep_boost, nothing, step_then};
+use super::{Limit, Queue, Refusal, Resource, Role, Roles, Turnstile, Waiter, chain, wait_once};
 use crate::policy::Policy;
-use crate::port::{Lender, Loan, Platform, Priority, locked};
+use crate::port::{Call, Lender, Loan, Platform, Priority, locked};
 use crate::primitive::{Cell, abort_on_unwind};
 use core::ptr;
 
@@ -18,6 +18,7 @@ pub(crate) enum Woken {
     Owner,
     /// Notified, and has yet to lock the mutex.
     Notified,
+    /// Its limit passed.
     TimedOut,
 }
 
@@ -26,6 +27,7 @@ struct Notice<'a, P: Platform> {
     condvar: &'a dyn Resource<P>,
     mutex: &'a dyn Resource<P>,
     unlock: &'a dyn Fn(),
+    policy: &'a Policy,
     /// `None` until the mutex is unlocked. Only the waiter's thread uses it.
     woken: Cell<Option<Woken>>,
 }
@@ -43,7 +45,7 @@ impl<P: Platform> Resource<P> for Notice<'_, P> {
         // Without its boost the thread could be preempted while it still has the boosted place.
         let kept = Loan::<P>::new(Lender::Itself);
         // SAFETY: it is cancelled below, and `wait` aborts if this unwinds.
-        unsafe { keep_boost(&kept, Priority::ORDINARY) };
+        unsafe { keep_boost(&kept, booster::<P>(), Priority::ORDINARY) };
         (self.unlock)();
         self.woken.set(Some(Woken::TimedOut));
         catch_up(waiter);
@@ -62,6 +64,12 @@ impl<P: Platform> Resource<P> for Notice<'_, P> {
         }));
     }
 
+    fn revoke(&self, _: &Waiter<P>) {
+        if P::STOPS {
+            notify(self.condvar, *self.policy, 1);
+        }
+    }
+
     fn accepts_waiter(&self, queue: &Queue<P>) -> bool {
         (queue.first().and_then(Waiter::mutex))
             .is_none_or(|theirs| ptr::addr_eq(theirs, self.mutex))
@@ -77,6 +85,7 @@ impl<P: Platform> Resource<P> for Notice<'_, P> {
 pub(crate) fn wait_for_notice<P: Platform>(
     condvar: &dyn Resource<P>,
     mutex: &dyn Resource<P>,
+    policy: &Policy,
     limit: &Limit<P::Instant>,
     unlock: &dyn Fn(),
 ) -> Result<Woken, Refusal> {
@@ -84,10 +93,18 @@ pub(crate) fn wait_for_notice<P: Platform>(
         condvar,
         mutex,
         unlock,
+        policy,
         woken: Cell::new(None),
     };
-    match wait(&notice, Role::Write, limit) {
-        Ok(()) | Err(Refusal::Busy) => notice.woken.get().ok_or(Refusal::SecondMutex),
+    match wait_once(&notice, Role::Write, limit) {
+        Ok(()) | Err(Refusal::Busy) => match notice.woken.get() {
+            None => Err(Refusal::SecondMutex),
+            // The thread has been suspended, and may have missed a notification meanwhile.
+            Some(Woken::TimedOut) if P::STOPS && !abort_on_unwind(|| limit.has_passed::<P>()) => {
+                Ok(Woken::Notified)
+            }
+            Some(woken) => Ok(woken),
+        },
         Err(misuse) => Err(misuse),
     }
 }
@@ -113,6 +130,7 @@ fn catch_up<P: Platform>(waiter: &Waiter<P>) {
 /// Notifies up to `most` waiters of `condvar`, best first, and returns how many.
 #[cold]
 pub(crate) fn notify<P: Platform>(condvar: &dyn Resource<P>, policy: Policy, most: usize) -> usize {
+    let _call = Call::<P>::begin();
     abort_on_unwind(|| {
         let line = Line::new(condvar.turnstile());
         // SAFETY: we hold no metalock, and `finish` unlocks it.

@@ -21,6 +21,8 @@ pub(crate) struct Line<'a, P: Platform> {
     is_stirred: Cell<bool>,
     /// What keeps the caller on its CPU until it has woken the chosen.
     kept: Loan<P>,
+    /// The caller. Under a metalock, a kernel may take it for a handler.
+    me: Option<&'static Thread<P>>,
 }
 
 impl<'a, P: Platform> Line<'a, P> {
@@ -33,6 +35,7 @@ impl<'a, P: Platform> Line<'a, P> {
             roster: Roster::new(),
             is_stirred: Cell::new(true),
             kept: Loan::new(Lender::Itself),
+            me: booster::<P>(),
         }
     }
 
@@ -222,7 +225,7 @@ pub(super) fn step_then<P: Platform>(
     // Any step may hand the lock on, even one by a thread that the chosen never boosted.
     if let Some(chosen) = line.chosen.first().filter(|_| resource.inherits()) {
         // SAFETY: it is cancelled below, and nothing unwinds in between.
-        unsafe { keep_boost(&line.kept, chosen.priority.get()) };
+        unsafe { keep_boost(&line.kept, line.me, chosen.priority.get()) };
     }
     let effect = line.relend(resource, lender);
     if line.queue().is_empty() {
@@ -248,7 +251,7 @@ pub(crate) fn update<P: Platform>(
     abort_on_unwind(|| {
         let effect = step(resource, &mut |line| {
             // SAFETY: the step cancels it, and nothing unwinds in between.
-            unsafe { keep_boost(&line.kept, Priority::ORDINARY) };
+            unsafe { keep_boost(&line.kept, line.me, Priority::ORDINARY) };
             line.is_stirred.set(false);
             change(line);
         });
@@ -265,18 +268,26 @@ pub(crate) fn update<P: Platform>(
     });
 }
 
-/// Lends the caller the priority that it has now, or `least` if that is higher. It does so even if that
-/// is its base, which another thread may lower at any moment.
+/// The caller, if it has to [keep its boost](keep_boost). Where the scheduler lends, a boost lasts until
+/// the thread repays it.
+#[inline(always)]
+pub(super) fn booster<P: Platform>() -> Option<&'static Thread<P>> {
+    (!P::LENDS).then(port::current::<P>)?
+}
+
+/// Lends `me`, the caller, the priority that it has now, or `least` if that is higher. It does so even if
+/// that is its base, which another thread may lower at any moment.
 ///
 /// # Safety
 ///
 /// `kept` stays in place until it is cancelled.
 #[inline(never)]
-pub(super) unsafe fn keep_boost<P: Platform>(kept: &Loan<P>, least: Priority) {
-    // Where the scheduler lends, a boost lasts until the thread repays it.
-    if !P::LENDS
-        && let Some(me) = port::current::<P>()
-    {
+pub(super) unsafe fn keep_boost<P: Platform>(
+    kept: &Loan<P>,
+    me: Option<&'static Thread<P>>,
+    least: Priority,
+) {
+    if let Some(me) = me {
         // SAFETY: the caller's promise.
         unsafe { kept.lend(Some(me), me.effective_priority().max(least)) };
     }

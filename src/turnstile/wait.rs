@@ -4,7 +4,9 @@ use super::lend::Round;
 use super::step::{Attention, Effect, step};
 use super::waiter::{Exit, Stage};
 use super::{Line, Queue, Resource, Role, Roster, Waiter, chain};
-use crate::port::{Clock, Parker, Platform, Priority, deadline_after, locked, require_clock};
+use crate::port::{
+    self, Clock, Parker, Platform, Priority, Thread, deadline_after, locked, require_clock,
+};
 use crate::primitive::{abort_on_unwind, spin_loop};
 use core::time::Duration;
 
@@ -18,6 +20,9 @@ pub(crate) enum Limit<I> {
     Block,
     /// For ever, even in a deadlock: the call is timed, or has no way to fail.
     Endless,
+    /// Until the thread is interrupted.
+    Interruptible,
+    InterruptibleUntil(I),
 }
 
 impl<I: Clock> Limit<I> {
@@ -30,20 +35,28 @@ impl<I: Clock> Limit<I> {
         Self::Until(deadline)
     }
 
-    /// Whether there is no time left to wait.
+    /// The limit that also passes when the thread is interrupted.
+    pub(crate) fn interruptible(self) -> Self {
+        (self.deadline()).map_or(Self::Interruptible, Self::InterruptibleUntil)
+    }
+
     #[inline]
-    pub(crate) fn has_passed(&self) -> bool {
-        match *self {
-            Self::Try => true,
-            Self::Until(deadline) => I::now() >= deadline,
-            Self::Block | Self::Endless => false,
-        }
+    pub(super) fn is_interruptible(&self) -> bool {
+        matches!(self, Self::Interruptible | Self::InterruptibleUntil(_))
+    }
+
+    /// Whether the caller has no time left to wait.
+    #[inline]
+    pub(crate) fn has_passed<P: Platform<Instant = I>>(&self) -> bool {
+        matches!(self, Self::Try)
+            || (self.is_interruptible() && port::current::<P>().is_some_and(Thread::is_interrupted))
+            || self.deadline().is_some_and(|deadline| I::now() >= deadline)
     }
 
     #[inline]
     pub(super) fn deadline(&self) -> Option<I> {
         match *self {
-            Self::Until(deadline) => Some(deadline),
+            Self::Until(deadline) | Self::InterruptibleUntil(deadline) => Some(deadline),
             _ => None,
         }
     }
@@ -93,8 +106,25 @@ impl Refusal {
 }
 
 /// Queues the calling thread on `resource`, and returns once it has been admitted as `role`.
-#[inline(never)]
+#[inline(always)]
 pub(crate) fn wait<P: Platform>(
+    resource: &dyn Resource<P>,
+    role: Role,
+    limit: &Limit<P::Instant>,
+) -> Result<(), Refusal> {
+    loop {
+        let result = wait_once(resource, role, limit);
+        if !P::STOPS || result != Err(Refusal::Busy) || abort_on_unwind(|| limit.has_passed::<P>())
+        {
+            return result;
+        }
+    }
+}
+
+/// The same, but it is also refused as [`Busy`](Refusal::Busy) if the resource does not accept the
+/// waiter, or if the thread is suspended meanwhile. The caller is in a [`Call`](port::Call).
+#[inline(never)]
+pub(crate) fn wait_once<P: Platform>(
     resource: &dyn Resource<P>,
     role: Role,
     limit: &Limit<P::Instant>,
@@ -222,35 +252,38 @@ impl<P: Platform> Waiter<P> {
             spin_loop();
         }
         let mut round = Round::default();
-        // Only the stage and the clock end the wait, so a spurious wake changes nothing.
+        // Only the stage and the limit end the wait, so a spurious wake changes nothing.
         while self.is_at(Stage::Queued) {
             let limit = if self.has_moved() {
                 &Limit::Endless
             } else {
                 limit
             };
-            if limit.has_passed() {
+            if limit.has_passed::<P>() {
                 break;
             }
-            self.park(parker, limit.deadline(), round);
+            match self.thread() {
+                Some(thread) if P::STOPS => thread.rest(|| self.park(parker, limit, round)),
+                _ => self.park(parker, limit, round),
+            }
             round.0 = round.0.wrapping_add(1);
         }
         self.is_at(Stage::Granted)
     }
 
-    /// Makes a step to withdraw. Unless `deadlocked`, it leaves an endless wait in its queue: a
-    /// notification that beat the deadline has made it one.
+    /// Makes a step to withdraw. Unless `forced`, it leaves an endless wait in its queue: a
+    /// notification that beat the limit has made it one.
     #[inline(always)]
-    pub(super) fn give_up(&self, deadlocked: bool) -> Effect {
+    pub(super) fn give_up(&self, forced: bool) -> Effect {
         step(self.resource(), &mut |line| {
-            self.withdraw_from(line, deadlocked)
+            self.withdraw_from(line, forced)
         })
     }
 
     #[inline(never)]
-    fn withdraw_from(&self, line: &Line<'_, P>, deadlocked: bool) {
+    fn withdraw_from(&self, line: &Line<'_, P>, forced: bool) {
         if self.is_on(line.queue())
-            && (deadlocked || !(self.is_at(Stage::Queued) && self.waits_forever()))
+            && (forced || !(self.is_at(Stage::Queued) && self.waits_forever()))
         {
             self.withdraw();
         }

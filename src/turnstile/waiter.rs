@@ -2,7 +2,7 @@
 
 use super::{Limit, Queue, Refusal, Resource, Roster};
 use crate::policy::{Arrival, Place, Turn};
-use crate::port::{self, Lender, Loan, Platform, Priority, Recent, Thread};
+use crate::port::{self, Lender, Loan, Platform, Priority, Recent, Slot, Thread};
 use crate::primitive::{
     AtomicU8, Cell,
     Ordering::{Acquire, Relaxed, Release},
@@ -60,7 +60,8 @@ impl Roles {
 pub(super) enum Exit {
     /// It leaves in the step that queued it.
     AtOnce,
-    Deadline,
+    /// By a deadline or an interrupt.
+    Possible,
     Never,
 }
 
@@ -71,7 +72,9 @@ impl Exit {
         match limit {
             Limit::Try => Ok(Self::AtOnce),
             _ if P::in_interrupt() => Err(Refusal::InInterrupt),
-            Limit::Until(_) => Ok(Self::Deadline),
+            Limit::Until(_) | Limit::Interruptible | Limit::InterruptibleUntil(_) => {
+                Ok(Self::Possible)
+            }
             Limit::Block | Limit::Endless => Ok(Self::Never),
         }
     }
@@ -119,6 +122,8 @@ pub(crate) struct Waiter<P: Platform> {
     pub(super) roster: Roster<P>,
     /// Whether the step that queued it left it no readers to search for. Only its own thread uses this.
     pub(crate) knows_readers: Cell<bool>,
+    /// The reserved slot in which its grant has named it, where the platform stops threads.
+    pub(crate) named_in: Cell<Option<&'static Slot>>,
     stage: AtomicU8,
     resource: NonNull<dyn Resource<P>>,
     /// Whether a notification has moved it to the resource's mutex. It is set under both metalocks,
@@ -149,6 +154,7 @@ impl<P: Platform> Waiter<P> {
             leaves: Cell::new(Recent::LeftQueue),
             roster: Roster::new(),
             knows_readers: Cell::new(false),
+            named_in: Cell::new(None),
             stage: AtomicU8::new(Stage::Outside as u8),
             // SAFETY: only the lifetime changes, and the node does not outlive it.
             resource: unsafe {
@@ -164,7 +170,7 @@ impl<P: Platform> Waiter<P> {
 
     /// What the call asked for.
     #[inline]
-    fn first_resource(&self) -> &dyn Resource<P> {
+    pub(super) fn first_resource(&self) -> &dyn Resource<P> {
         // SAFETY: the call that made the waiter borrows it for longer (invariant 2).
         unsafe { self.resource.as_ref() }
     }

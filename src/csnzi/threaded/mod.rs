@@ -31,7 +31,7 @@ mod root;
 mod trend;
 mod writers;
 
-pub(crate) use readers::{Departed, DuringTrial, Ticket};
+pub(crate) use readers::{Claim, Departed, DuringTrial, Ticket};
 pub(crate) use root::{Counts, Mode, Root, Share};
 pub(crate) use writers::Manner;
 

@@ -272,6 +272,19 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize>
         })
     }
 
+    /// The slot that names the upgradable read of `thread`, which is the caller or is stopped.
+    ///
+    /// At worst it is one that a forgotten guard of an earlier lock has left, which exclusion survives.
+    pub(crate) fn upgradable_slot(&self, thread: &'static Thread<P>) -> Option<&'static Slot> {
+        // A root that has been handed to the thread has no tag.
+        let (is_held, tag) = (self.root.peek().is_held(), self.tag());
+        (thread.reader.slots.iter()).find(|slot| {
+            slot.name() == self.counted_name()
+                && slot.has_upgradable()
+                && (is_held || slot.has_tag(tag))
+        })
+    }
+
     /// Whether writers look for leaves in the group of `me`, the caller.
     #[inline(always)]
     fn has_hint(&self, me: &Thread<P>) -> bool {
