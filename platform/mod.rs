@@ -4,6 +4,7 @@
 //! |---|---|---|---|
 //! | `Linux` | Linux and feature `futex` or `std` | futex | wherever it exists |
 //! | `Portable` | feature `std` | `std::sync::Condvar` | off Linux |
+//! | `bound::Bound` | feature `bind`, and a kernel that calls `bind!` | the kernel's means | unless one of those exists on Unix or Windows |
 //! | [`Spin`] | nothing | spinning | otherwise |
 //!
 //! Miri lacks the system calls of `Linux`, so there the default with `std` is `Portable`.
@@ -11,6 +12,8 @@
 //! With feature `critical-section`, the default `Spin` guards its queues with `CriticalMetalock`, so
 //! an interrupt handler may release a semaphore or notify a condition variable.
 
+#[cfg(feature = "bind")]
+pub mod bound;
 #[cfg(feature = "critical-section")]
 mod critical;
 #[cfg(all(feature = "futex", target_os = "linux"))]
@@ -34,9 +37,13 @@ cfg_select! {
         type Chosen = Linux;
         const LEAVES: usize = 16;
     }
-    feature = "std" => {
+    all(feature = "std", any(unix, windows, not(feature = "bind"))) => {
         type Chosen = Portable;
         const LEAVES: usize = 16;
+    }
+    feature = "bind" => {
+        type Chosen = bound::Bound;
+        const LEAVES: usize = if crate::primitive::ROOMY { 16 } else { 0 };
     }
     feature = "critical-section" => {
         type Chosen = Spin<Pause, crate::port::NoClock, CriticalMetalock>;
@@ -55,7 +62,8 @@ cfg_select! {
 /// where that matters.
 pub type DefaultPlatform = Chosen;
 
-/// The leaves of [`crate::RwLock`]: 16 under an operating system, and none on bare metal.
+/// The leaves of [`crate::RwLock`]: 16 under an operating system, or a bound kernel on more than a
+/// microcontroller, and otherwise none.
 ///
 /// It follows [`DefaultPlatform`].
 pub const DEFAULT_LEAVES: usize = LEAVES;
@@ -70,3 +78,6 @@ impl crate::port::Clock for std::time::Instant {
         Self::checked_add(&self, duration)
     }
 }
+
+#[cfg(all(feature = "bind", target_os = "none"))]
+static_assertions::assert_type_eq_all!(crate::Mutex<()>, crate::mutex::Mutex<(), bound::Bound>);

@@ -179,8 +179,9 @@ impl<P: Platform, const N: usize, L: Default + Sync> Pool<P, N, L> {
     /// The free record with the lowest index, for a task that runs at `base`, or `None` if there is
     /// none. A released record is not free while it [holds locks](Thread::holds_locks).
     ///
-    /// It takes the record's metalock, but calls no hook of the platform. So the port can fill in
-    /// the [`local`](Record::local) data afterwards, and [`Platform::current`] may call it.
+    /// The record is [renewed](Thread::renew). This takes its metalock, but calls no hook of the
+    /// platform. So the port can fill in the [`local`](Record::local) data afterwards, and
+    /// [`Platform::current`] may call it.
     #[must_use = "the record stays claimed until it is released"]
     pub fn claim(&'static self, base: Priority) -> Option<&'static Record<P, L>>
     where
@@ -201,6 +202,7 @@ impl<P: Platform, const N: usize, L: Default + Sync> Pool<P, N, L> {
         let mut records = self.records().enumerate();
         let (_, record) =
             records.find(|(index, record)| record.try_take(*index, parker, has_exited))?;
+        record.thread().renew();
         Some(record)
     }
 

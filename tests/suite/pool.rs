@@ -71,12 +71,14 @@ watched! {
         assert!(ptr::eq(first.thread().parker().0, first.local()));
         assert_eq!(first.thread().effective_priority(), Priority::new(7));
         assert_eq!([claim(&POOL), claim(&POOL)], [Some(1), None]);
+        first.thread().interrupt();
         // SAFETY: no task has it.
         unsafe { first.release() };
         assert_eq!(claimed(&POOL), [1]);
 
         let again = POOL.claim(Priority::new(2)).unwrap();
         assert!(ptr::eq(again, first));
+        assert!(!again.thread().is_interrupted());
         assert_eq!(again.thread().base_priority(), Priority::new(2));
         assert_eq!(again.thread().effective_priority(), Priority::new(2));
         assert_eq!(again.local().priorities_applied.load(Relaxed), 0);
