@@ -26,6 +26,12 @@ pub(crate) use {
     core::{cell::Cell, hint::spin_loop},
 };
 
+/// An atomic whose loads and stores never enter a critical section, as those of `portable-atomic` may.
+#[cfg(not(any(loom, goll_sim)))]
+pub(crate) type NativeUsize = core::sync::atomic::AtomicUsize;
+#[cfg(any(loom, goll_sim))]
+pub(crate) type NativeUsize = AtomicUsize;
+
 /// Whether the target is more than a microcontroller, and so has room for larger records.
 pub(crate) const ROOMY: bool = cfg!(any(target_has_atomic = "64", feature = "futex"));
 

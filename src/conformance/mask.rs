@@ -112,3 +112,35 @@ pub(super) fn shares_a_lock_between_threads<K: Kernel, M: Mask>(trial: &Trial<K>
         trial.require(alone, "two threads held one masked lock");
     })
 }
+
+#[cfg(feature = "critical-section")]
+pub(super) fn outlasts_a_critical_section<K: Kernel, M: Mask>(trial: &Trial<K>) -> Ran {
+    let lock = Mutex::<_, M>::new(());
+    Ticks::watch(trial, |ticks| {
+        let _guard = critical_section::with(|_| lock.lock());
+        ticks.require_none("a handler ran under a guard that was made in a critical section");
+    })
+}
+
+#[cfg(feature = "critical-section")]
+pub(super) fn leaves_a_critical_section_masked<K: Kernel, M: Mask>(trial: &Trial<K>) -> Ran {
+    let lock = Mutex::<_, M>::new(());
+    Ticks::watch(trial, |ticks| {
+        let guard = lock.lock();
+        critical_section::with(|_| {
+            drop(guard);
+            ticks.require_none("a handler ran in a critical section after a guard was dropped");
+        });
+    })
+}
+
+#[cfg(feature = "critical-section")]
+pub(super) fn critical_sections_nest_and_exclude<K: Kernel>(trial: &Trial<K>) -> Ran {
+    let room = Room::new();
+    let visit =
+        || critical_section::with(|_| critical_section::with(|_| room.visit()) && room.visit());
+    trial.crowd(&|| {
+        let alone = (0..ROUNDS).all(|_| visit());
+        trial.require(alone, "two threads were in a critical section");
+    })
+}

@@ -119,6 +119,18 @@ impl<'a, K: Kernel> Suite<'a, K> {
         self
     }
 
+    /// Checks that the program's critical section keeps one count with the guards of `M`, and
+    /// excludes other CPUs. [`critical_section!`](crate::mask::critical_section) makes one that does.
+    #[cfg(feature = "critical-section")]
+    pub fn critical_section<M: Mask>(mut self) -> Self {
+        run!(self, SkipTheRest:
+            mask::outlasts_a_critical_section<K, M>,
+            mask::leaves_a_critical_section_masked<K, M>,
+            mask::critical_sections_nest_and_exclude<K>,
+        );
+        self
+    }
+
     /// Checks the locks on top of the platform.
     pub fn locks(mut self) -> Self {
         run!(self, GoOn:

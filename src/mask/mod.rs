@@ -8,13 +8,26 @@
 //! before the lock is touched and stays on until the CPU's last such guard is dropped, in whatever
 //! order they go. Do not sleep while one is held.
 //!
+//! # One count
+//!
+//! A guard ends its mask wherever it is dropped. Code that saves the CPU's state, masks and restores
+//! it later knows nothing of that. A guard dropped inside such a region would unmask it, and a guard
+//! carried out of one would lose its mask. So everything that masks around other people's code must
+//! keep the guards' count:
+//!
+//! | In place of | Use |
+//! |---|---|
+//! | The kernel's `without_interrupts(body)`, or `cortex_m::interrupt::free` | [`with`] |
+//! | Another implementation of the `critical-section` crate | `critical_section!`, with that feature |
+//!
 //! ```
-//! use goll::mask::{Mask, MaskState, Nesting};
+//! use goll::mask::{InterruptMask, Mask, MaskState, Nesting};
 //! # mod cpu { pub fn disable() -> usize { 0 } pub fn restore(_: usize) {} pub fn id() -> usize { 0 } }
 //!
 //! struct Interrupts;
 //!
-//! // SAFETY: with interrupts off, nothing else runs on this CPU and we stay on it.
+//! // SAFETY: only an interrupt preempts, and the scheduler refuses to switch while the count is held.
+//! // Nothing else calls `cpu::restore`: the kernel masks through `goll::mask::with`.
 //! unsafe impl Mask for Interrupts {
 //!     fn mask() -> MaskState {
 //!         MaskState::new(cpu::disable())
@@ -28,17 +41,39 @@
 //!     }
 //! }
 //!
+//! // SAFETY: it holds off every handler.
+//! unsafe impl InterruptMask for Interrupts {
+//!     const ONE_CPU: bool = false;
+//! }
+//!
+//! # #[cfg(false)]
+//! goll::mask::critical_section!(Interrupts);
+//!
 //! static TICKS: goll::mask::Mutex<u64, Interrupts> = goll::mask::Mutex::new(0);
-//! *TICKS.lock() += 1;
+//! let mut ticks = TICKS.lock();
+//! *ticks += 1;
+//! // Interrupts stay off to the end of the region.
+//! goll::mask::with::<Interrupts, _>(|| drop(ticks));
 //! ```
 
+#[cfg(feature = "critical-section")]
+mod critical;
 mod raw;
 
+#[cfg(feature = "critical-section")]
+#[doc(inline)]
+pub use crate::__mask_critical_section as critical_section;
+#[cfg(feature = "critical-section")]
+pub use critical::MaskedSection;
 pub use raw::Masked;
+
+#[cfg(feature = "critical-section")]
+#[doc(hidden)]
+pub use ::critical_section::set_impl as __set_impl;
 
 use crate::platform::Spin;
 use crate::policy::Policy;
-use crate::primitive::{AtomicUsize, Ordering::Relaxed, const_fn};
+use crate::primitive::{NativeUsize, Ordering::Relaxed, const_fn};
 use core::sync::atomic::{Ordering::SeqCst, compiler_fence};
 use core::{fmt, marker::PhantomData};
 use lock_api::GuardNoSend;
@@ -54,11 +89,18 @@ pub type RwLock<T, M, R = crate::rwlock::RawRwLock<Spin, { Policy::DEFAULT.bits(
 ///
 /// # Safety
 ///
-/// - From `mask` to the matching `restore`, the caller stays on its CPU and no other thread runs
-///   there. Both calls are compiler barriers.
+/// - From `mask` to the matching `restore`, the caller is not preempted or moved to another CPU.
+///   Both calls are compiler barriers.
+/// - No thread gives up its CPU while that CPU's count [is held](Nesting::is_held). If safe code can
+///   sleep or yield, the scheduler checks.
 /// - `nesting` returns a different value for each CPU, used for no other mask.
-/// - A guard ends its mask when it is dropped, wherever that is. So a guard must not be carried into
-///   or out of a region that the kernel masks by other means, unless both keep one count.
+/// - Whatever else in the program masks the same thing and later unmasks it does one of these:
+///   - It keeps [the same count](self#one-count), through [`with`] or `critical_section!`.
+///   - It is a count itself, which `mask` and `restore` raise and lower, as `preempt_disable` is.
+///   - It is closed to guards: each that is made inside is dropped inside, and no other is. That is
+///     so of a handler, and of a region that runs only code that you can read. It is not so of a
+///     function that runs any closure, or returns a guard of its own. Keep safe code from calling
+///     those that a dependency has, as Clippy's `disallowed-methods` can.
 pub unsafe trait Mask: 'static {
     /// Masks the caller's CPU, which may be masked already, and returns how it was.
     fn mask() -> MaskState;
@@ -72,6 +114,29 @@ pub unsafe trait Mask: 'static {
 
     /// The caller's CPU's count of guards. It is asked for only while that CPU is masked.
     fn nesting() -> &'static Nesting;
+}
+
+/// A [`Mask`] of interrupts, on which the program's critical section can be built.
+///
+/// # Safety
+///
+/// - It holds off every handler that enters a critical section.
+/// - No method of the mask enters one, as the atomics of `portable-atomic` may.
+/// - `ONE_CPU` is true only if the whole program runs on one CPU.
+pub unsafe trait InterruptMask: Mask {
+    /// Whether masking is enough to exclude all other code. Otherwise a critical section takes a spin
+    /// lock too, which needs a chip with compare-and-swap.
+    const ONE_CPU: bool;
+}
+
+/// Runs `body` with `M` held off, on the same count as the guards.
+///
+/// A guard may be dropped in `body`, or returned from it. The mask lasts until both have ended. Other
+/// CPUs are not kept out.
+#[inline]
+pub fn with<M: Mask, T>(body: impl FnOnce() -> T) -> T {
+    let _share = Share::<M>::new();
+    body()
 }
 
 /// How a CPU was before [`Mask::mask`]. Only the kernel knows what the bits mean.
@@ -96,8 +161,8 @@ impl MaskState {
 pub struct Nesting {
     // Both are `Relaxed`, because only one CPU uses them. They are atomic so that a handler which
     // interrupts a preemption mask may use that mask too.
-    depth: AtomicUsize,
-    outer: AtomicUsize,
+    depth: NativeUsize,
+    outer: NativeUsize,
 }
 
 impl Nesting {
@@ -106,10 +171,19 @@ impl Nesting {
         #[must_use]
         pub fn new() -> Self {
             Self {
-                depth: AtomicUsize::new(0),
-                outer: AtomicUsize::new(0),
+                depth: NativeUsize::new(0),
+                outer: NativeUsize::new(0),
             }
         }
+    }
+
+    /// Whether a guard, a [`with`] or a critical section is keeping this CPU masked.
+    ///
+    /// A scheduler asks before it switches threads, with the CPU masked by other means.
+    #[inline]
+    #[must_use]
+    pub fn is_held(&self) -> bool {
+        self.depth.load(Relaxed) != 0
     }
 }
 
@@ -128,11 +202,11 @@ impl fmt::Debug for Nesting {
 }
 
 /// One share in keeping this CPU masked. The CPU has one outstanding `mask` for all of them.
-struct Share<M: Mask>(PhantomData<(GuardNoSend, fn() -> M)>);
+pub(crate) struct Share<M: Mask>(PhantomData<(GuardNoSend, fn() -> M)>);
 
 impl<M: Mask> Share<M> {
     #[inline]
-    fn new() -> Self {
+    pub(crate) fn new() -> Self {
         let state = M::mask();
         let nesting = M::nesting();
         let depth = nesting.depth.load(Relaxed);
@@ -146,6 +220,17 @@ impl<M: Mask> Share<M> {
             // SAFETY: it is the latest `mask`. The first share's keeps the CPU masked.
             unsafe { M::restore(state) };
         }
+        Self(PhantomData)
+    }
+
+    /// Takes up a share for which there was nowhere to keep a value.
+    ///
+    /// # Safety
+    ///
+    /// The caller has forgotten one on this CPU, and takes it up only once.
+    #[cfg(feature = "critical-section")]
+    #[inline]
+    pub(crate) unsafe fn recover() -> Self {
         Self(PhantomData)
     }
 }

@@ -7,6 +7,7 @@ mod support;
 mod chain;
 mod condvar;
 mod cpu;
+mod critical;
 mod csnzi;
 mod deadlock;
 mod debug;

@@ -31,6 +31,7 @@ pub fn run() {
     let summary = Suite::<CortexM0>::new(&mut |line| hprintln!("{}", line))
         .platform()
         .interrupt_mask::<Interrupts>()
+        .critical_section::<Interrupts>()
         .locks()
         .summary();
     hprintln!("conformance: {}", summary);

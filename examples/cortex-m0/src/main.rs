@@ -1,7 +1,7 @@
 //! goll on bare metal, for a Cortex-M0. `examples/run-kernels cortex-m0` boots it in QEMU.
 //!
-//! To use goll in your own firmware, copy `src/port.rs` and call `Millis::tick` from a timer. This
-//! program uses SysTick, which QEMU's micro:bit has and the real board's chip lacks.
+//! To use goll in your own firmware, copy `src/port.rs` and `clippy.toml`, and call `Millis::tick` from
+//! a timer. This program uses SysTick, which QEMU's micro:bit has and the real board's chip lacks.
 #![no_std]
 #![no_main]
 

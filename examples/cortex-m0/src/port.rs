@@ -3,7 +3,7 @@
 use core::{sync::atomic::Ordering::Relaxed, time::Duration};
 use cortex_m::peripheral::{SCB, scb::VectActive};
 use cortex_m::{asm, interrupt, register::primask};
-use goll::mask::{Mask, MaskState, Nesting};
+use goll::mask::{InterruptMask, Mask, MaskState, Nesting};
 use goll::platform::{CriticalMetalock, Idle, SpinParker};
 use goll::port::{Clock, Platform};
 use portable_atomic::AtomicU64;
@@ -65,7 +65,8 @@ impl Clock for Millis {
 /// PRIMASK, which holds off every handler but those of faults and the non-maskable interrupt.
 pub struct Interrupts;
 
-// SAFETY: there is one core, and both instructions are compiler barriers.
+// SAFETY: there is one core and one thread, and both instructions are compiler barriers. The critical
+// section below keeps the same count, and `clippy.toml` forbids `interrupt::free`, which does not.
 unsafe impl Mask for Interrupts {
     fn mask() -> MaskState {
         let were_on = primask::read().is_active();
@@ -85,3 +86,10 @@ unsafe impl Mask for Interrupts {
         &NESTING
     }
 }
+
+// SAFETY: the chip has one core, and only the handler of a fault, which never returns, is not held off.
+unsafe impl InterruptMask for Interrupts {
+    const ONE_CPU: bool = true;
+}
+
+goll::mask::critical_section!(Interrupts);

@@ -54,6 +54,7 @@ pub fn run() {
     the_handler_wakes_the_main_loop();
     no_update_is_lost();
     guards_drop_in_any_order();
+    guards_cross_critical_sections();
 }
 
 fn the_handler_wakes_the_main_loop() {
@@ -107,4 +108,26 @@ fn guards_drop_in_any_order() {
     asm::isb();
     assert!(TALLY.lock().by_handler > ticks, "interrupts stayed masked");
     hprintln!("out of order: a pending interrupt waited for the last guard, then ran");
+}
+
+fn guards_cross_critical_sections() {
+    let is_masked = || {
+        SCB::set_pendst();
+        asm::dsb();
+        asm::isb();
+        SCB::is_pendst_pending()
+    };
+
+    let guard = TALLY.lock();
+    critical_section::with(|_| {
+        drop(guard);
+        assert!(is_masked(), "the handler ran in a critical section");
+    });
+    assert!(!is_masked(), "interrupts stayed masked after the section");
+
+    let guard = critical_section::with(|_| TALLY.lock());
+    assert!(is_masked(), "the handler ran under a guard");
+    drop(guard);
+    assert!(!is_masked(), "interrupts stayed masked after the guard");
+    hprintln!("one count: a guard went into a critical section, and another came out of one");
 }

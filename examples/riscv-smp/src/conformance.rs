@@ -38,6 +38,7 @@ pub fn run() {
     let summary = Suite::<Kernel>::new(&mut |report| println!("    {report}"))
         .platform()
         .interrupt_mask::<Interrupts>()
+        .critical_section::<Interrupts>()
         .locks()
         .summary();
     println!("    {summary}");

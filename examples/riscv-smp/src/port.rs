@@ -2,7 +2,7 @@
 
 use crate::kernel::{self, Body, Hart, Instant, Level, Running, Task};
 use core::time::Duration;
-use goll::mask::{Mask, MaskState, Masked, Nesting};
+use goll::mask::{InterruptMask, Mask, MaskState, Masked, Nesting};
 use goll::platform::SpinMetalock;
 use goll::port::{Clock, Parker, Platform, Priority, Thread};
 use riscv::{interrupt, register::mstatus};
@@ -41,7 +41,8 @@ impl Parker for Sleeper {
 
 pub struct Interrupts;
 
-// SAFETY: only an interrupt preempts a task or moves it, and each hart has its own count.
+// SAFETY: only an interrupt preempts a task, `before_switch` stops one that yields, and each hart has
+// its own count. `clippy.toml` keeps `interrupt::free` to the kernel, which runs only its own code there.
 unsafe impl Mask for Interrupts {
     fn mask() -> MaskState {
         let enabled = mstatus::read().mie();
@@ -60,6 +61,19 @@ unsafe impl Mask for Interrupts {
         static HARTS: [Nesting; Hart::COUNT] = [const { Nesting::new() }; _];
         &HARTS[Hart::current().index()]
     }
+}
+
+// SAFETY: every handler runs in machine mode, and the mask uses only registers.
+unsafe impl InterruptMask for Interrupts {
+    const ONE_CPU: bool = false;
+}
+
+goll::mask::critical_section!(Interrupts);
+
+/// The kernel calls it, with interrupts masked, when a task is about to give up its hart.
+pub fn before_switch() {
+    let is_held = Interrupts::nesting().is_held();
+    assert!(!is_held, "a task slept or yielded under a masked guard");
 }
 
 /// The record of the task in each of the kernel's slots.

@@ -2,6 +2,10 @@
 //!
 //! Each hart runs an idle loop on its boot stack. The loop switches to the best task, and the task
 //! switches back when it sleeps, exits or is preempted.
+#![expect(
+    clippy::disallowed_methods,
+    reason = "these masked regions run only the kernel's code, so no guard enters or leaves one"
+)]
 
 pub mod board;
 mod context;
@@ -175,6 +179,7 @@ pub fn sleep(duration: Duration) {
 pub fn yield_now() {
     let Some(task) = Task::current() else { return };
     interrupt::free(|| {
+        crate::port::before_switch();
         // SAFETY: this hart's idle loop suspended itself to run the task, which is ours until then.
         unsafe { TASKS[task.0].switch_to(&IDLE_LOOPS[Hart::current().index()]) };
     });
