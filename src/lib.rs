@@ -29,6 +29,7 @@
 //! | `conformance` | A suite that checks a port | |
 //! | `catalog` | The busy-waiting locks of the literature | |
 //! | `arc_lock` | Guards that own an `Arc` of their lock | A global allocator |
+//! | `lock_api_04` | The locks as raw locks of `lock_api` 0.4 | |
 //! | `serde` | Serializing a lock as its value | |
 #![no_std]
 #![cfg_attr(docsrs, feature(doc_cfg), doc(auto_cfg(hide(loom))))]
@@ -45,6 +46,8 @@ pub mod conformance;
 pub mod csnzi;
 mod engine;
 pub mod interrupt;
+#[cfg(feature = "lock_api_04")]
+pub mod lock_api04;
 pub mod mask;
 pub mod mutex;
 #[path = "../platform/mod.rs"]

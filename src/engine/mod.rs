@@ -22,6 +22,8 @@ mod hold;
 mod read;
 mod readers;
 mod revoke;
+#[cfg(feature = "lock_api_04")]
+mod stateless;
 mod write;
 
 pub(crate) use hold::{Hold, guard_state};

@@ -228,7 +228,7 @@ impl<M: Mask> Share<M> {
     /// # Safety
     ///
     /// The caller has forgotten one on this CPU, and takes it up only once.
-    #[cfg(feature = "critical-section")]
+    #[cfg(any(feature = "critical-section", feature = "lock_api_04"))]
     #[inline]
     pub(crate) unsafe fn recover() -> Self {
         Self(PhantomData)

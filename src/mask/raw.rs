@@ -17,7 +17,7 @@ use lock_api::{
 /// metalock of a kernel.
 #[repr(transparent)]
 pub struct Masked<R, M> {
-    raw: R,
+    pub(crate) raw: R,
     mask: PhantomData<fn() -> M>,
 }
 

@@ -44,6 +44,13 @@ mod filter;
 mod fork;
 #[cfg(all(feature = "std", target_os = "linux", not(loom)))]
 mod library;
+#[cfg(all(
+    feature = "std",
+    feature = "lock_api_04",
+    target_os = "linux",
+    not(loom)
+))]
+mod lock_api04;
 #[cfg(all(feature = "std", target_os = "linux", not(loom)))]
 mod search;
 #[cfg(all(
@@ -62,6 +69,8 @@ const ALL: &[Tests] = &[
     cases::ALL,
     #[cfg(feature = "std")]
     library::ALL,
+    #[cfg(all(feature = "std", feature = "lock_api_04"))]
+    lock_api04::ALL,
     errno::ALL,
     #[cfg(target_pointer_width = "64")]
     system_calls::ALL,

@@ -17,6 +17,7 @@ mod handoff;
 mod histories;
 mod inherit;
 mod interrupts;
+mod lock_api04;
 mod mask;
 mod modes;
 mod mutex;

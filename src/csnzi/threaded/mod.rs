@@ -27,6 +27,8 @@
 //!    that has found the slot set can rely on that.
 
 mod readers;
+#[cfg(feature = "lock_api_04")]
+mod recover;
 mod root;
 mod trend;
 mod writers;

@@ -253,7 +253,7 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize>
 
     /// Whether `slot`, which is the caller's, names one of the counted readers, who have `tag`.
     #[inline]
-    fn names_counted(&self, slot: &Slot, tag: Option<Tag>) -> bool {
+    pub(super) fn names_counted(&self, slot: &Slot, tag: Option<Tag>) -> bool {
         let has_address = slot.name() == self.counted_name();
         if has_address && !slot.has_tag(tag) {
             // It is left from another lock. Tags are short, so a later one might match it by chance.
