@@ -3,7 +3,7 @@
 use super::Kernel;
 use super::trial::{Count, POLLS, Port, Ran, TICKS, Trial, now};
 use crate::port::Platform;
-use crate::{condvar::Condvar, mutex::Mutex, semaphore::Semaphore};
+use crate::{condvar::Condvar, mutex::Mutex, semaphore::Semaphore, wait_queue::WaitQueue};
 
 const NO_TICK: &str = "no interrupt came";
 
@@ -103,4 +103,23 @@ pub(super) fn notifies_a_condvar<K: Kernel>(trial: &Trial<K>) -> Ran {
         "waits and notifications differ in number",
     );
     Ok(())
+}
+
+/// Each wait is for the next tick.
+pub(super) fn wakes_a_wait_queue<K: Kernel>(trial: &Trial<K>) -> Ran {
+    let (queue, made) = (WaitQueue::<Port<K>>::new(), Count::new());
+    let handler = || {
+        if made.bump() % 2 == 0 {
+            queue.wake_one();
+        } else {
+            queue.wake_all();
+        }
+    };
+    trial.with_ticks(&handler, || {
+        for _ in 0..TICKS {
+            let seen = made.get();
+            queue.wait_until(|| made.get() != seen);
+            trial.require(made.get() != seen, "a wait ended before its condition held");
+        }
+    })
 }

@@ -1,6 +1,6 @@
 //! What the suite needs from the kernel under test.
 
-use crate::port::{Platform, Priority};
+use crate::port::{Platform, Priority, Thread};
 use core::{fmt, time::Duration};
 
 /// The most jobs that [`Kernel::run_threads`] is given at once.
@@ -46,6 +46,49 @@ pub trait Kernel: 'static {
     /// If the kernel has no such interrupt. Neither function has run then.
     fn with_ticks(handler: &(dyn Fn() + Sync), body: &mut dyn FnMut()) -> Result<(), Unsupported> {
         let _ = (handler, body);
+        Err(Unsupported)
+    }
+
+    /// Runs `body` holding the kernel's own mutex, which has priority inheritance.
+    ///
+    /// Every call uses the same mutex, and waits for it without a limit.
+    ///
+    /// # Errors
+    ///
+    /// If the kernel has no such mutex. `body` has not run then.
+    fn with_native_mutex(body: &mut dyn FnMut()) -> Result<(), Unsupported> {
+        let _ = body;
+        Err(Unsupported)
+    }
+
+    /// Suspends the thread of another job that has not finished, as the kernel's users would.
+    ///
+    /// # Errors
+    ///
+    /// If the kernel cannot suspend threads.
+    fn suspend(thread: &'static Thread<Self::Platform>) -> Result<(), Unsupported> {
+        let _ = thread;
+        Err(Unsupported)
+    }
+
+    /// Resumes a thread that [`suspend`](Self::suspend) has stopped. Implement both or neither.
+    fn resume(thread: &'static Thread<Self::Platform>) {
+        let _ = thread;
+    }
+
+    /// Deletes the thread of another job, as the kernel's users would. [`run_threads`](Self::run_threads)
+    /// then counts that job as finished.
+    ///
+    /// # Errors
+    ///
+    /// If the kernel cannot delete threads.
+    ///
+    /// # Safety
+    ///
+    /// The job has not finished. Apart from its call on a lock, nothing on its stack needs to be
+    /// dropped or is in use by another thread.
+    unsafe fn delete(thread: &'static Thread<Self::Platform>) -> Result<(), Unsupported> {
+        let _ = thread;
         Err(Unsupported)
     }
 

@@ -11,12 +11,12 @@ use crate::{condvar::Condvar, semaphore::Semaphore};
 use core::time::Duration;
 use spin::Once;
 
-type Mutex<K> = crate::mutex::Mutex<(), Port<K>>;
+pub(super) type Mutex<K> = crate::mutex::Mutex<(), Port<K>>;
 type RwLock<K> = crate::rwlock::RwLock<(), Port<K>, { Policy::DEFAULT.bits() }, 0>;
 
 const TIMEOUT: Duration = Duration::from_millis(10);
 
-fn has_waiters<K: Kernel>(mutex: &Mutex<K>) -> bool {
+pub(super) fn has_waiters<K: Kernel>(mutex: &Mutex<K>) -> bool {
     // SAFETY: nothing is unlocked through it.
     unsafe { mutex.raw() }.has_waiters()
 }

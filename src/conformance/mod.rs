@@ -25,14 +25,17 @@
 
 mod clock;
 mod interrupt;
+mod interruption;
 mod kernel;
 mod lock;
 mod mask;
 mod metalock;
+mod native;
 mod parker;
 mod platform;
 mod readers;
 mod report;
+mod stop;
 mod trial;
 
 pub use kernel::{Job, Kernel, MAX_JOBS, MAX_PRIORITY, Placement, Unsupported};
@@ -143,10 +146,44 @@ impl<'a, K: Kernel> Suite<'a, K> {
             lock::waits_time_out<K>,
             interrupt::releases_a_semaphore<K>,
             interrupt::notifies_a_condvar<K>,
+            interrupt::wakes_a_wait_queue<K>,
             lock::holder_inherits_until_it_releases<K>,
             readers::all_inherit_until_they_release<K>,
             readers::at_leaves_inherit_too<K>,
             readers::fall_back_when_a_waiter_gives_up<K>,
+            interruption::stays_pending_until_a_wait<K>,
+            interruption::comes_from_a_thread<K>,
+            interruption::comes_from_a_handler<K>,
+            interruption::takes_back_the_boost<K>,
+        );
+        self
+    }
+
+    /// Checks a thread that holds both a lock and the [kernel's own mutex](Kernel::with_native_mutex).
+    ///
+    /// To pass, a port needs [`inherited_priority`](crate::port::Platform::inherited_priority).
+    /// Where it cannot have that, no thread may hold both kinds at once.
+    pub fn native_mutex(mut self) -> Self {
+        run!(self, GoOn:
+            native::boost_outlasts_ours<K>,
+            native::boost_ends_before_ours<K>,
+            native::no_boost_outlasts_both<K>,
+            native::boost_passes_through_our_lock<K>,
+            native::passes_our_boost_on<K>,
+        );
+        self
+    }
+
+    /// Checks that a waiter can be [suspended](Kernel::suspend) and [deleted](Kernel::delete).
+    ///
+    /// To pass, a port needs [`STOPS`](crate::port::Platform::STOPS). Deleting a waiter may crash
+    /// one that lacks it, so that is skipped once suspension has failed.
+    pub fn stops(mut self) -> Self {
+        run!(self, SkipTheRest:
+            stop::suspended_waiter_stands_aside<K>,
+            stop::suspended_waiter_passes_on_its_grant<K>,
+            stop::deleted_waiter_leaves<K>,
+            stop::deleted_waiter_passes_on_its_grant<K>,
         );
         self
     }

@@ -1,12 +1,12 @@
 //! Readers inherit from the threads that wait for them, and the port's scheduler follows.
 
 use super::trial::{
-    Check, Count, HIGH, Instant, LOW, MEDIUM, NO_CLOCK, Port, Ran, Room, TOP, Trial, after, now,
+    Check, Count, HIGH, Instant, LOW, MEDIUM, NO_CLOCK, Port, Ran, Room, SHORT, TOP, Trial, after,
+    now,
 };
 use super::{Job, Kernel};
 use crate::policy::Policy;
 use crate::port::{Clock, Platform, Priority};
-use core::time::Duration;
 
 /// It can have leaves, whatever the default of the target is.
 type RwLock<K> = crate::rwlock::RwLock<(), Port<K>, { Policy::DEFAULT.bits() }, 1>;
@@ -15,8 +15,6 @@ type RwLock<K> = crate::rwlock::RwLock<(), Port<K>, { Policy::DEFAULT.bits() }, 
 const READERS: usize = 2;
 /// After this many reads with no write, a lock's readers arrive at leaves.
 const READS_TO_REACH_LEAVES: usize = 2000;
-/// A time in which a thread that naps wakes several times.
-const SHORT: Duration = Duration::from_millis(10);
 
 fn has_waiters<K: Kernel>(lock: &RwLock<K>) -> bool {
     // SAFETY: nothing is unlocked through it.

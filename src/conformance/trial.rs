@@ -8,7 +8,7 @@ use crate::primitive::{
     spin_loop,
 };
 use core::{marker::PhantomData, time::Duration};
-use spin::mutex::SpinMutex;
+use spin::{Once, mutex::SpinMutex};
 
 pub(super) type Port<K> = <K as Kernel>::Platform;
 pub(super) type Instant<K> = <Port<K> as Platform>::Instant;
@@ -32,6 +32,8 @@ pub(super) const TOP: Priority = super::MAX_PRIORITY;
 
 /// Long enough for less urgent threads to run.
 pub(super) const NAP: Duration = Duration::from_millis(1);
+/// A time in which a thread that naps wakes several times.
+pub(super) const SHORT: Duration = Duration::from_millis(10);
 /// The limit of a wait that no clock can time.
 pub(super) const POLLS: u32 = 1 << 27;
 /// How many times each contender takes a lock.
@@ -101,6 +103,33 @@ impl<K: Kernel> Trial<K> {
         self.until(done, "a thread that should be ready did not run")
     }
 
+    /// Waits for a job to publish its record.
+    pub(super) fn record(&self, of: &Published<K>) -> Option<Record<K>> {
+        self.meet(|| of.get().is_some());
+        of.get()
+    }
+
+    /// Counts a lap after each nap until `done`. That shows which threads run below the caller.
+    pub(super) fn lap_until(laps: &Count, done: &Count) {
+        while !done.is_set() {
+            laps.bump();
+            nap::<K>();
+        }
+    }
+
+    /// Keeps the CPU for a while, and fails the check if a lap is counted meanwhile.
+    pub(super) fn require_no_preemption(&self, laps: &Count, otherwise: &'static str) {
+        let (before, end) = (laps.get(), after::<K>(SHORT));
+        self.spin_until(|| Some(now::<K>()) >= end, "the clock stopped");
+        self.require(laps.get() == before, otherwise);
+    }
+
+    /// Keeps the CPU until a lap is counted, and fails the check if none is.
+    pub(super) fn require_preemption(&self, laps: &Count, otherwise: &'static str) {
+        let before = laps.get();
+        self.spin_until(|| laps.get() != before, otherwise);
+    }
+
     pub(super) fn needs_clock(&self) -> Ran {
         Instant::<K>::RUNS.then_some(()).ok_or(NO_CLOCK)
     }
@@ -162,6 +191,24 @@ pub(super) fn nap<K: Kernel>() {
         Handle::<K>::current().park(Some(deadline));
     }
     Port::<K>::yield_now();
+}
+
+/// A job's record, for other jobs to find.
+pub(super) struct Published<K: Kernel>(Once<Option<Record<K>>>);
+
+impl<K: Kernel> Published<K> {
+    pub(super) fn new() -> Self {
+        Self(Once::new())
+    }
+
+    /// Publishes the caller's record.
+    pub(super) fn publish(&self) {
+        self.0.call_once(Port::<K>::current);
+    }
+
+    pub(super) fn get(&self) -> Option<Record<K>> {
+        self.0.get().copied().flatten()
+    }
 }
 
 /// A count of events, or a flag.

@@ -3,12 +3,13 @@
 //! Its tasks are host threads, of which one runs at a time. Time passes and interrupts arrive only
 //! in [`Machine::step`], so the load on the host changes nothing.
 
-use crate::port::{Flaw, Lock};
+use crate::native::{self, NativeMutex};
+use crate::port::{Flaw, Lock, Simulated};
 use crate::support::leak;
 use goll::conformance::{Job, MAX_PRIORITY};
-use goll::{mask::Nesting, port::Metalock, port::Priority};
+use goll::{mask::Nesting, port::Metalock, port::Priority, port::Thread};
 use std::sync::{Condvar, Mutex, MutexGuard};
-use std::{cell::Cell, thread, time::Duration};
+use std::{cell::Cell, mem, thread, time::Duration};
 
 const STEP: Duration = Duration::from_micros(20);
 const TICK: Duration = Duration::from_millis(1);
@@ -30,6 +31,8 @@ pub(crate) struct Task {
     pub(crate) priority: Priority,
     pub(crate) status: Status,
     pub(crate) woken: bool,
+    pub(crate) suspended: bool,
+    pub(crate) record: Option<&'static Thread<Simulated>>,
 }
 
 #[derive(Default)]
@@ -38,6 +41,9 @@ pub(crate) struct State {
     pub(crate) masked: bool,
     pub(crate) in_interrupt: bool,
     pub(crate) handler: Option<Handler>,
+    pub(crate) native: NativeMutex,
+    /// Whether the running task keeps the CPU, though interrupts still come.
+    pub(crate) scheduler_locked: bool,
     next_tick: Duration,
     tasks: Vec<Task>,
     running: usize,
@@ -57,6 +63,8 @@ impl State {
             priority,
             status: Status::Ready,
             woken: false,
+            suspended: false,
+            record: None,
         });
         TaskId(self.tasks.len() - 1)
     }
@@ -65,6 +73,7 @@ impl State {
     fn pick(&self, start: usize) -> Option<usize> {
         let busy = |task: &Task| !matches!(task.status, Status::Finished | Status::Joining);
         let can_run = |&id: &usize| match self.tasks[id].status {
+            _ if self.tasks[id].suspended => false,
             Status::Ready => true,
             Status::Parked(deadline) => deadline.is_some_and(|deadline| deadline <= self.now),
             Status::Joining => !self.tasks.iter().any(busy),
@@ -125,7 +134,12 @@ impl Machine {
         if slice_ends {
             state = self.tick(state);
         }
-        self.switch(state, yields || slice_ends);
+        if !state.scheduler_locked {
+            drop(state);
+            native::catch_up();
+            state = self.state();
+            self.switch(state, yields || slice_ends);
+        }
     }
 
     /// Gives up the CPU until `status` lets the task run again.
@@ -137,20 +151,21 @@ impl Machine {
         self.switch(state, true);
     }
 
+    /// The host thread of a deleted task sleeps for ever, so the threads cannot be scoped.
     pub(crate) fn run(&'static self, jobs: &[Job<'_>], enter: fn(Priority)) {
-        thread::scope(|scope| {
-            for job in jobs {
-                let id = self.state().add(job.priority());
-                scope.spawn(move || {
-                    MACHINE.set(Some(self));
-                    self.resume(self.state(), id);
-                    enter(job.priority());
-                    job.run();
-                    self.block(Status::Finished);
-                });
-            }
-            self.block(Status::Joining);
-        });
+        for &job in jobs {
+            // SAFETY: joining waits until each task has finished with its job or will never run again.
+            let job = unsafe { mem::transmute::<Job<'_>, Job<'static>>(job) };
+            let id = self.state().add(job.priority());
+            thread::spawn(move || {
+                MACHINE.set(Some(self));
+                self.resume(self.state(), id);
+                enter(job.priority());
+                job.run();
+                self.block(Status::Finished);
+            });
+        }
+        self.block(Status::Joining);
     }
 
     fn tick<'a>(&'a self, mut state: MutexGuard<'a, State>) -> MutexGuard<'a, State> {

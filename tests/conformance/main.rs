@@ -5,6 +5,7 @@
 mod support;
 
 mod machine;
+mod native;
 mod port;
 
 use goll::conformance::{Job, Kernel, Outcome, Placement, Report, Suite, Unsupported};
@@ -34,7 +35,8 @@ fn check<K: Kernel>(masks: fn(Suite<'_, K>) -> Suite<'_, K>) -> Names {
             other => panic!("{other:?} is new"),
         }
     };
-    let summary = masks(Suite::new(&mut note).platform()).locks().summary();
+    let suite = masks(Suite::new(&mut note).platform()).locks();
+    let summary = suite.native_mutex().stops().summary();
     assert_eq!(
         [summary.passed, summary.skipped, summary.failed],
         [&names.passed, &names.skipped, &names.failed].map(Vec::len)
@@ -136,6 +138,18 @@ const INHERITANCE: [&str; 5] = [
     "readers::fall_back_when_a_waiter_gives_up",
 ];
 
+const INTERRUPTED: &str = "interruption::takes_back_the_boost";
+const SUSPENDED: &str = "stop::suspended_waiter_stands_aside";
+
+/// The third is about the end of a boost alone.
+const NATIVE: [&str; 5] = [
+    "native::boost_outlasts_ours",
+    "native::boost_ends_before_ours",
+    "native::no_boost_outlasts_both",
+    "native::boost_passes_through_our_lock",
+    "native::passes_our_boost_on",
+];
+
 catches! {
     catches_a_clock_that_rounds_down: ClockRoundsDown => ["clock::adds_without_wrapping"];
     catches_a_clock_that_wraps: ClockWraps => ["clock::adds_without_wrapping"];
@@ -157,8 +171,18 @@ catches! {
         HandlerPassesForThread => ["interrupt::arrives_and_is_recognised"];
     catches_records_with_the_wrong_priority:
         RecordsAreOrdinary => ["platform::records_describe_their_threads"];
-    catches_a_hook_that_ignores_boosts: IgnoresBoosts => INHERITANCE[..4];
-    catches_a_hook_that_never_ends_a_boost: KeepsBoosts => INHERITANCE;
+    catches_a_hook_that_ignores_boosts: IgnoresBoosts =>
+        [&INHERITANCE[..4], &[INTERRUPTED], &NATIVE[..2], &NATIVE[3..], &[SUSPENDED]].concat();
+    catches_a_hook_that_never_ends_a_boost: KeepsBoosts =>
+        [&INHERITANCE[..], &[INTERRUPTED], &NATIVE, &[SUSPENDED]].concat();
     catches_a_mask_that_does_not_nest:
         MaskAlwaysUnmasks => ["mask::holds_off_handlers_until_the_outer_restore"];
+    catches_a_native_mutex_that_restores_priorities: NativeMutexRestores => NATIVE;
+    catches_a_port_that_never_refreshes: NeverRefreshes => [&NATIVE[..1], &NATIVE[2..]].concat();
+    catches_a_kernel_that_suspends_unannounced:
+        SuspendsUnannounced => [SUSPENDED];
+    catches_a_kernel_that_only_stops_queued_waiters:
+        KeepsGrants => ["stop::suspended_waiter_passes_on_its_grant"];
+    catches_a_kernel_that_deletes_unannounced:
+        DeletesUnannounced => ["stop::deleted_waiter_leaves"];
 }

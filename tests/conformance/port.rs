@@ -1,6 +1,7 @@
 //! The port to the simulated [`Machine`](crate::machine::Machine), with a choice of mistakes.
 
-use crate::machine::{Handler, Status, TaskId, machine};
+use crate::machine::{Handler, Status, Task, TaskId, machine};
+use crate::native;
 use crate::support::leak;
 use goll::conformance::{Job, Kernel, Placement, Unsupported};
 use goll::mask::{Mask, MaskState, Nesting};
@@ -25,9 +26,17 @@ pub(crate) enum Flaw {
     IgnoresBoosts,
     KeepsBoosts,
     MaskAlwaysUnmasks,
+    /// The kernel's mutex saves its holder's priority and restores it, and the port is not told.
+    NativeMutexRestores,
+    /// The port reports what the kernel's mutex lends, but not when that changes.
+    NeverRefreshes,
+    SuspendsUnannounced,
+    DeletesUnannounced,
+    /// The kernel announces a suspension only if the task is asleep.
+    KeepsGrants,
 }
 
-fn has(flaw: Flaw) -> bool {
+pub(crate) fn has(flaw: Flaw) -> bool {
     machine().flaw == Some(flaw)
 }
 
@@ -145,6 +154,22 @@ pub(crate) fn make_record(priority: Priority) {
     let base = Some(priority).filter(|_| !has(Flaw::RecordsAreOrdinary));
     let record = Thread::new(TaskId::current(), base.unwrap_or_default());
     RECORD.set(Some(leak(record)));
+    let me = TaskId::current();
+    machine().state().task(me).record = RECORD.get();
+}
+
+/// Locks the scheduler, and calls `mark` on the task of `thread` once `leave` says that it may.
+fn stop(thread: &Thread<Simulated>, leave: impl Fn() -> bool, mark: fn(&mut Task)) {
+    loop {
+        machine().state().scheduler_locked = true;
+        let left = leave();
+        machine().state().scheduler_locked = false;
+        if left {
+            mark(machine().state().task(thread.parker()));
+            return machine().step();
+        }
+        TaskId::current().park(Uptime::now().checked_add(Duration::from_millis(1)));
+    }
 }
 
 // SAFETY: each task has its own record, and no hook takes a lock of this platform.
@@ -152,6 +177,8 @@ unsafe impl Platform for Simulated {
     type Instant = Uptime;
     type Parker = TaskId;
     type Metalock = Lock;
+
+    const STOPS: bool = true;
 
     fn current() -> Option<&'static Thread<Self>> {
         RECORD.get()
@@ -165,6 +192,11 @@ unsafe impl Platform for Simulated {
         } else if !has(Flaw::IgnoresBoosts) {
             *priority = effective;
         }
+        state.native.is_stale = true;
+    }
+
+    fn inherited_priority(thread: TaskId) -> Priority {
+        native::lent_to(thread)
     }
 
     fn in_interrupt() -> bool {
@@ -195,6 +227,32 @@ impl Kernel for Simulated {
         machine().state().handler = Some(handler);
         body();
         machine().state().handler = None;
+        Ok(())
+    }
+
+    fn with_native_mutex(body: &mut dyn FnMut()) -> Result<(), Unsupported> {
+        native::with_mutex(body);
+        Ok(())
+    }
+
+    fn suspend(thread: &'static Thread<Self>) -> Result<(), Unsupported> {
+        let is_ready = machine().state().task(thread.parker()).status == Status::Ready;
+        let is_silent = has(Flaw::SuspendsUnannounced) || (has(Flaw::KeepsGrants) && is_ready);
+        // SAFETY: `stop` has locked the scheduler, and suspends the task before any other runs.
+        let leave = || is_silent || unsafe { thread.suspend() }.is_ok();
+        stop(thread, leave, |task| task.suspended = true);
+        Ok(())
+    }
+
+    fn resume(thread: &'static Thread<Self>) {
+        machine().state().task(thread.parker()).suspended = false;
+        thread.parker().unpark();
+    }
+
+    unsafe fn delete(thread: &'static Thread<Self>) -> Result<(), Unsupported> {
+        // SAFETY: `stop` has locked the scheduler, and the task never runs again.
+        let leave = || has(Flaw::DeletesUnannounced) || unsafe { thread.delete() }.is_ok();
+        stop(thread, leave, |task| task.status = Status::Finished);
         Ok(())
     }
 }
