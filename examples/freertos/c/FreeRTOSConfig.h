@@ -8,11 +8,14 @@
 #define configUSE_TIMERS                        1
 #define configTIMER_TASK_PRIORITY               (configMAX_PRIORITIES - 1)
 #define INCLUDE_uxTaskPriorityGet               1
+#define INCLUDE_vTaskDelay                      1
 #define INCLUDE_vTaskDelete                     1
 #define INCLUDE_vTaskPrioritySet                1
 #define INCLUDE_vTaskSuspend                    1
+#define INCLUDE_xSemaphoreGetMutexHolder        1
 #define INCLUDE_xTaskGetSchedulerState          1
 #define INCLUDE_xTimerPendFunctionCall          1
+#include "goll_hooks.h"
 
 /* The board. `cortex-m-rt` owns the vector table and knows the handlers by these names. */
 #define configCPU_CLOCK_HZ                      25000000
@@ -33,7 +36,6 @@
 #define configTOTAL_HEAP_SIZE                   (1024 * 1024)
 #define configCHECK_FOR_STACK_OVERFLOW          2
 #define configTICK_TYPE_WIDTH_IN_BITS           TICK_TYPE_WIDTH_32_BITS
-#define INCLUDE_vTaskDelay                      1
 
 /* The first tick wraps the count, while the conformance suite is watching the clock. */
 #define configINITIAL_TICK_COUNT                0xffffffffU

@@ -1,11 +1,13 @@
 //! Runs goll's conformance suite on the port.
 
+use crate::mutexes::{Kind, Lock, Native};
 use crate::{port::FreeRtos, sys, task};
 use core::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use core::sync::atomic::{AtomicPtr, AtomicUsize};
 use core::{ffi::c_void, ptr, ptr::null_mut};
 use cortex_m_semihosting::hprintln;
 use goll::conformance::{Job, Kernel, Placement, Suite, Unsupported};
+use goll::port::Thread;
 
 /// How many jobs have yet to finish.
 static UNFINISHED: AtomicUsize = AtomicUsize::new(0);
@@ -44,6 +46,34 @@ impl Kernel for FreeRtos {
         ON_TICK.swap(null_mut(), Acquire);
         Ok(())
     }
+
+    fn with_native_mutex(body: &mut dyn FnMut()) -> Result<(), Unsupported> {
+        let _held = Native::lock(Lock::A);
+        body();
+        Ok(())
+    }
+
+    fn suspend(thread: &'static Thread<Self>) -> Result<(), Unsupported> {
+        // SAFETY: the job has not finished.
+        unsafe { sys::vTaskSuspend(task_of(thread)) };
+        Ok(())
+    }
+
+    fn resume(thread: &'static Thread<Self>) {
+        // SAFETY: the job has not finished.
+        unsafe { sys::vTaskResume(task_of(thread)) };
+    }
+
+    unsafe fn delete(thread: &'static Thread<Self>) -> Result<(), Unsupported> {
+        // SAFETY: the job has not finished, and the caller promises that its stack can go.
+        unsafe { sys::vTaskDelete(task_of(thread)) };
+        UNFINISHED.fetch_sub(1, Release);
+        Ok(())
+    }
+}
+
+fn task_of(thread: &Thread<FreeRtos>) -> sys::TaskHandle {
+    (thread.parker().with(|task| task)).expect("the job is running")
 }
 
 /// Runs in the tick interrupt.
@@ -61,6 +91,8 @@ pub fn run() {
     let summary = Suite::<FreeRtos>::new(&mut print)
         .platform()
         .locks()
+        .native_mutex()
+        .stops()
         .summary();
     hprintln!("conformance: {}", summary);
     assert!(summary.is_ok() && summary.skipped == 0);

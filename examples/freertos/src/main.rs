@@ -1,7 +1,7 @@
 //! goll on the FreeRTOS kernel, for a Cortex-M3. `examples/run-kernels freertos` boots it in QEMU.
 //!
-//! To use goll in your own FreeRTOS program, copy `src/port.rs`, `src/sys.rs`, `c/macros.c` and the
-//! first block of `c/FreeRTOSConfig.h`.
+//! To use goll in your own FreeRTOS program, copy `src/port/`, `src/sys.rs`, `c/macros.c`,
+//! `c/goll_hooks.h` and the first block of `c/FreeRTOSConfig.h`.
 #![no_std]
 #![no_main]
 
@@ -20,8 +20,14 @@ use panic_semihosting as _;
 fn main() -> ! {
     mutexes::Native::create();
     task::spawn(scenarios::LOW, || {
+        // These compare with the kernel's mutex as it is, so they come first.
+        scenarios::inheritance::run();
+        scenarios::mixed::show_faults();
+        port::native::combine();
+
         conformance::run();
-        scenarios::run();
+        scenarios::mixed::run();
+        scenarios::stopping::run();
         debug::exit(debug::EXIT_SUCCESS);
     });
     // SAFETY: it is called once, from `main`.
@@ -37,7 +43,8 @@ extern "C" fn vApplicationIdleHook() {
 #[unsafe(no_mangle)]
 extern "C" fn vApplicationTickHook() {
     conformance::on_tick();
-    scenarios::on_tick();
+    scenarios::inheritance::on_tick();
+    scenarios::stopping::on_tick();
 }
 
 #[unsafe(no_mangle)]

@@ -43,16 +43,20 @@ impl Native {
             handle.store(unsafe { sys::rtos_mutex_create() }, Relaxed);
         }
     }
+
+    /// Waits for `lock`, but for no more than `ticks`.
+    pub fn lock_within(lock: Lock, ticks: u32) -> Option<Self> {
+        let handle = NATIVE[lock as usize].load(Relaxed);
+        // SAFETY: the kernel asserts that the handle is not null, and no mutex is ever deleted.
+        unsafe { sys::rtos_mutex_take(handle, ticks) }.then(|| Self(handle))
+    }
 }
 
 impl Kind for Native {
     const NAME: &str = "FreeRTOS";
 
     fn lock(lock: Lock) -> impl Sized {
-        let handle = NATIVE[lock as usize].load(Relaxed);
-        // SAFETY: the kernel asserts that the handle is not null, and no mutex is ever deleted.
-        assert!(unsafe { sys::rtos_mutex_take(handle) });
-        Self(handle)
+        Self::lock_within(lock, sys::FOREVER).expect("the wait has no limit")
     }
 }
 

@@ -25,15 +25,17 @@ unsafe extern "C" {
         created: *mut TaskHandle,
     ) -> i32;
     pub fn vTaskDelete(task: TaskHandle);
+    pub fn vTaskSuspend(task: TaskHandle);
+    pub fn vTaskResume(task: TaskHandle);
     pub fn vTaskDelay(ticks: u32);
     pub fn vTaskSuspendAll();
     pub fn xTaskResumeAll() -> i32;
     pub safe fn xTaskGetCurrentTaskHandle() -> TaskHandle;
-    pub fn uxTaskPriorityGet(task: TaskHandle) -> u32;
     pub fn uxTaskBasePriorityGet(task: TaskHandle) -> u32;
     pub fn vTaskPrioritySet(task: TaskHandle, priority: u32);
     pub fn pvTaskGetThreadLocalStoragePointer(task: TaskHandle, index: i32) -> *mut c_void;
     pub fn vTaskSetThreadLocalStoragePointer(task: TaskHandle, index: i32, value: *mut c_void);
+    pub fn xQueueGetMutexHolderFromISR(mutex: MutexHandle) -> TaskHandle;
 
     pub safe fn rtos_in_handler() -> bool;
     pub safe fn rtos_started() -> bool;
@@ -43,8 +45,10 @@ unsafe extern "C" {
     pub safe fn rtos_ticks() -> u64;
     pub fn rtos_notify_take(ticks: u32);
     pub fn rtos_notify_give(task: TaskHandle);
-    pub fn rtos_defer(function: extern "C" fn(*mut c_void, u32));
+    pub fn rtos_defer(function: extern "C" fn(*mut c_void, u32), argument: *mut c_void);
+    pub safe fn rtos_may_block() -> bool;
+    pub fn rtos_priority(task: TaskHandle) -> u32;
     pub fn rtos_mutex_create() -> MutexHandle;
-    pub fn rtos_mutex_take(mutex: MutexHandle) -> bool;
+    pub fn rtos_mutex_take(mutex: MutexHandle, ticks: u32) -> bool;
     pub fn rtos_mutex_give(mutex: MutexHandle) -> bool;
 }

@@ -3,17 +3,13 @@
 //! The caller plays `low`. Each task that it spawns to take a lock is more urgent, and so runs
 //! until it blocks: no step depends on time. The bystander takes no lock of the scenario.
 
+use super::{BYSTANDER, HIGH, LOW, MEDIUM};
 use crate::mutexes::{Goll, Kind, Lock, Native};
 use crate::port::FreeRtos;
 use crate::task::{self, spawn};
 use core::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use cortex_m_semihosting::hprintln;
 use goll::{condvar::Condvar, mutex::Mutex, port::Priority};
-
-pub const LOW: Priority = Priority::new(1);
-const MEDIUM: Priority = Priority::new(2);
-const BYSTANDER: Priority = Priority::new(3);
-const HIGH: Priority = Priority::new(4);
 
 type Order = heapless::Vec<&'static str, 4>;
 
