@@ -4,6 +4,7 @@ use crate::kernel::{Sched, Tid, cpus, stay_on};
 use crate::runner::{REAL_TIME, cases, skip};
 use crate::support::{elsewhere, panic_message};
 use crate::worker::{Mailbox, Worker, boosted, eventually, mutex, rwlock};
+use goll::interrupt::{Handle, InterruptibleMutex};
 use goll::platform::linux::refused_boosts;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::{Duration, Instant};
@@ -13,6 +14,7 @@ cases! {
     REAL_TIME => [
         an_owner_falls_to_the_next_waiter_when_the_highest_times_out,
         a_wait_times_out_while_the_holder_runs_on_another_cpu,
+        an_interrupt_ends_a_wait_that_lends,
         a_cycle_of_lending_waiters_is_reported,
         a_cycle_with_a_timed_wait_in_it_ends_when_that_times_out,
         a_wait_for_a_thread_that_exits_with_the_lock_times_out,
@@ -34,6 +36,20 @@ fn an_owner_falls_to_the_next_waiter_when_the_highest_times_out() {
     let (lock, owner, medium) = boosted(Sched::OTHER, 20);
     Worker::new(Sched::fifo(30)).run(|| time_out(lock));
     assert!(owner.tid.level() <= 20);
+    owner.reaches(20);
+    owner.release();
+    medium.release();
+}
+
+/// No wake ends a sleep on a holder.
+fn an_interrupt_ends_a_wait_that_lends() {
+    let (lock, owner, medium) = boosted(Sched::OTHER, 20);
+    let high = Worker::new(Sched::fifo(30));
+    let handle = high.run(<Handle>::current).unwrap();
+    let failed = high.start(|| lock.lock_interruptible().is_err());
+    owner.reaches(30);
+    handle.interrupt();
+    assert!(failed.receive());
     owner.reaches(20);
     owner.release();
     medium.release();

@@ -60,6 +60,23 @@ watched! {
         }
     }
 
+    fn what_the_kernel_lends_outlasts_a_release_and_passes_along_a_chain() {
+        for (first, second) in pairs() {
+            let end = second.holder(LOW);
+            let middle = start(LOW, move || {
+                drop((first.hold(), pause()));
+                drop(second.take());
+            });
+            let top = first.waiter(TOP);
+            middle.inherit(HIGH);
+            assert_eq!((middle.level(), middle.resume()), (TOP, Phase::Asleep));
+            assert_eq!((middle.level(), end.level()), (HIGH, HIGH));
+            middle.inherit(0);
+            assert_eq!((middle.level(), end.level()), (LOW, LOW));
+            finish_in_order([top, end, middle]);
+        }
+    }
+
     fn releasing_a_lock_that_nobody_wants_keeps_the_boost() {
         for (wanted, unwanted) in pairs() {
             let low = start(LOW, move || {

@@ -42,6 +42,8 @@ struct State {
     now: Duration,
     /// What the platform was last told to run the thread at.
     priority: Priority,
+    /// What the kernel's own mutexes lend it.
+    inherited: Priority,
     events: Vec<Event>,
     trap: Option<Event>,
     hook: Option<Hook>,
@@ -94,6 +96,16 @@ impl Actor {
     pub(crate) fn rebase(&self, level: u8) {
         let actor: &'static Self = self.record().parker();
         actor.record().set_base_priority(Priority::new(level));
+    }
+
+    /// Lends the thread `level`, as the kernel's own mutex would.
+    pub(crate) fn inherit(&self, level: u8) {
+        self.state().inherited = Priority::new(level);
+        self.record().parker().record().refresh_priority();
+    }
+
+    pub(super) fn lent_by_kernel(&self) -> Priority {
+        self.state().inherited
     }
 
     pub(super) fn run_at(&self, priority: Priority) {

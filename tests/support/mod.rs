@@ -6,6 +6,7 @@ pub(crate) mod link;
 pub(crate) mod mutex;
 pub(crate) mod ranked;
 pub(crate) mod reads;
+pub(crate) mod request;
 pub(crate) mod rwlock;
 pub(crate) mod scripted;
 pub(crate) mod watchdog;

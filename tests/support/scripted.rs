@@ -21,6 +21,8 @@ unsafe impl Platform for Scripted {
         metered_barrier(DefaultPlatform::BARRIER.filter(|_| DefaultPlatform::barrier_works()));
     });
 
+    const STOPS: bool = true;
+
     fn barrier_works() -> bool {
         metered_enquiry()
     }
@@ -40,6 +42,10 @@ unsafe impl Platform for Scripted {
 
     fn base_priority(thread: &'static Actor) -> Option<Priority> {
         ptr::eq(thread, Actor::current()).then(|| UNSEEN_BASE.take())?
+    }
+
+    fn inherited_priority(thread: &'static Actor) -> Priority {
+        thread.lent_by_kernel()
     }
 
     fn cpu() -> usize {

@@ -2,7 +2,9 @@
 
 mod chain;
 mod condvar;
+mod ends;
 mod semaphore;
+mod wait_queue;
 
 use crate::harness::{Data, HIGH, MIDDLE, Model, STRICT, share};
 use goll::mutex::RawMutex;

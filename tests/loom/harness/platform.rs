@@ -22,6 +22,8 @@ unsafe impl Platform for Model {
 
     const BARRIER: Option<fn()> = Some(Barrier::call);
 
+    const STOPS: bool = true;
+
     fn barrier_works() -> bool {
         let barrier = Barrier::get();
         barrier.was_considered.set(true);
@@ -84,6 +86,8 @@ pub(super) struct TaskState {
     pub(super) awaited_priority: Option<Priority>,
     pub(super) parks: usize,
     pub(super) is_handler: bool,
+    /// Whether it stays in `park` even if it is woken.
+    pub(super) is_stopped: bool,
     /// The thread, while it is blocked in `park`.
     sleeper: Option<loom::thread::Thread>,
 }
@@ -96,6 +100,7 @@ impl Task {
             awaited_priority: None,
             parks: 0,
             is_handler: false,
+            is_stopped: false,
             sleeper: None,
         };
         Self {
@@ -103,6 +108,12 @@ impl Task {
             woken: AtomicBool::new(false),
             state: state.into(),
         }
+    }
+
+    /// Keeps the thread, which is parked, from running, and orders the caller after all that it has done.
+    pub(super) fn stop(&self) {
+        self.woken.fetch_or(false, AcqRel);
+        self.state().is_stopped = true;
     }
 
     pub(super) fn state(&self) -> std::sync::MutexGuard<'_, TaskState> {
@@ -141,7 +152,11 @@ impl Parker for ModelParker {
 
     fn unpark(self) {
         self.0.woken.swap(true, AcqRel);
-        if let Some(sleeper) = self.0.state().sleeper.take() {
+        let mut state = self.0.state();
+        if !state.is_stopped
+            && let Some(sleeper) = state.sleeper.take()
+        {
+            drop(state);
             sleeper.unpark();
         }
     }

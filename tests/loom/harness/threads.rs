@@ -136,6 +136,21 @@ impl<T> Spawned<T> {
         self.record.set_base_priority(base);
     }
 
+    pub(crate) fn record(&self) -> Record {
+        self.record
+    }
+
+    /// Keeps the thread, which is [parked](Self::parked), from running until [`resume`](Self::resume).
+    pub(crate) fn stop(&self) -> Record {
+        self.record.parker().0.stop();
+        self.record
+    }
+
+    pub(crate) fn resume(&self) {
+        self.record.parker().0.state().is_stopped = false;
+        self.wake();
+    }
+
     /// Wakes the thread for no reason.
     pub(crate) fn wake(&self) {
         self.record.parker().unpark();

@@ -1,0 +1,153 @@
+//! Suspending and deleting threads that wait.
+
+use crate::support::actor::{Actor, Event, Phase, pause, start};
+use crate::support::request::{Form, Request, requests};
+use crate::support::scripted::Scripted;
+use crate::support::{leak, watched};
+use goll::port::{InCall, Thread};
+use goll::{condvar::Condvar, mutex::Mutex};
+
+const LOW: u8 = 1;
+const MIDDLE: u8 = 2;
+const HIGH: u8 = 3;
+
+/// Keeps a sleeping actor from running, even if it is woken, until it is resumed.
+fn stop(actor: &Actor) -> &'static Thread<Scripted> {
+    actor.pause_at(Event::Park);
+    actor.wake();
+    assert_eq!(actor.settle(), Phase::Paused);
+    actor.record().parker().record()
+}
+
+fn suspend(stopped: &'static Thread<Scripted>) -> Result<(), InCall> {
+    assert_eq!(stopped.parker().settle(), Phase::Paused);
+    // SAFETY: it is paused with no metalock held, and only the caller resumes it.
+    unsafe { stopped.suspend() }
+}
+
+fn delete(stopped: &'static Thread<Scripted>) {
+    assert_eq!(stopped.parker().settle(), Phase::Paused);
+    // SAFETY: as for `suspend`, and it is never resumed.
+    unsafe { stopped.delete() }.unwrap();
+}
+
+/// A thread that waits to upgrade holds the upgradable read, and so keeps the next such thread out.
+fn holds_nothing(request: &Request) -> bool {
+    request.name != "upgrade"
+}
+
+watched! {
+    fn a_deleted_waiter_takes_its_boost_back_and_leaves_its_place() {
+        for request in requests().filter(holds_nothing) {
+            let blocker = request.blocker(LOW);
+            let [victim, next] = [HIGH, MIDDLE].map(|level| request.waiter(level, Form::Blocking));
+            let record = stop(&victim);
+            delete(record);
+            assert!(!record.holds_locks());
+            assert_eq!(blocker.level(), if request.boosts { MIDDLE } else { LOW });
+            blocker.finish();
+            assert_eq!(next.finish(), Ok(()));
+        }
+    }
+
+    fn a_grant_that_a_deleted_waiter_has_not_collected_is_passed_on() {
+        for levels in [[HIGH, MIDDLE], [0, 0]] {
+            for request in requests().filter(holds_nothing) {
+                let blocker = request.blocker(LOW);
+                let [victim, next] = levels.map(|level| request.waiter(level, Form::Blocking));
+                let record = stop(&victim);
+                blocker.finish();
+                delete(record);
+                assert_eq!(next.finish(), Ok(()));
+                assert!(!record.holds_locks());
+                assert_eq!(victim.level(), levels[0]);
+            }
+        }
+    }
+
+    fn a_suspended_waiter_holds_nobody_up_and_then_waits_again() {
+        for is_granted in [false, true] {
+            for request in requests().filter(holds_nothing) {
+                let blocker = request.blocker(LOW);
+                let [victim, next] = [HIGH, MIDDLE].map(|level| request.waiter(level, Form::For));
+                let record = stop(&victim);
+                if !is_granted {
+                    suspend(record).unwrap();
+                }
+                blocker.finish();
+                suspend(record).unwrap();
+                assert_eq!(next.finish(), Ok(()));
+                assert_eq!(victim.finish(), Ok(()));
+                assert!(!record.holds_locks());
+            }
+        }
+    }
+
+    fn a_resumed_waiter_boosts_again() {
+        for request in requests().filter(|request| request.boosts) {
+            let blocker = request.blocker(LOW);
+            let victim = request.waiter(HIGH, Form::Blocking);
+            suspend(stop(&victim)).unwrap();
+            assert_eq!(blocker.level(), LOW);
+            assert_eq!((victim.resume(), blocker.level()), (Phase::Asleep, HIGH));
+            blocker.finish();
+            assert_eq!(victim.finish(), Ok(()));
+        }
+    }
+
+    fn a_suspended_upgrade_goes_back_to_being_a_read_that_inherits() {
+        let lock = leak(goll::rwlock::RwLock::<(), Scripted>::new(()));
+        let reader = start(LOW, || (lock.read(), pause()).1);
+        let victim = start(LOW, || {
+            drop(goll::lock_api::RwLockUpgradableReadGuard::upgrade(lock.upgradable_read()));
+        });
+        let record = stop(&victim);
+        reader.finish();
+        assert!(lock.is_locked_exclusive());
+        suspend(record).unwrap();
+        assert!(lock.try_read().is_some() && lock.try_upgradable_read().is_none());
+        let writer = start(HIGH, || drop(lock.write()));
+        assert_eq!(victim.level(), HIGH);
+        victim.finish();
+        writer.finish();
+        assert!(!record.holds_locks() && !lock.is_locked());
+    }
+
+    fn a_notification_is_passed_on_from_the_queue_of_the_mutex() {
+        let (mutex, condvar) = leak((Mutex::<(), Scripted>::new(()), Condvar::new()));
+        let [victim, next] = [HIGH, MIDDLE].map(|level| start(level, || condvar.wait(&mut mutex.lock())));
+        let owner = start(LOW, || (mutex.lock(), condvar.notify_one(), pause()).2);
+        delete(stop(&victim));
+        assert_eq!(owner.level(), MIDDLE);
+        owner.finish();
+        next.finish();
+    }
+
+    fn a_deleted_holder_keeps_its_locks_and_the_chain_beyond_it_falls() {
+        let [held, wanted] = leak([(); 2].map(Mutex::<(), Scripted>::new));
+        let owner = start(LOW, || (wanted.lock(), pause()).1);
+        let victim = start(LOW, || drop((held.lock(), wanted.lock())));
+        let _stuck = start(HIGH, || drop(held.lock()));
+        assert_eq!(owner.level(), HIGH);
+        let record = stop(&victim);
+        delete(record);
+        assert!(record.holds_locks() && held.is_locked());
+        assert_eq!(owner.level(), LOW);
+        owner.finish();
+        assert!(!wanted.is_locked());
+    }
+
+    fn a_thread_stopped_in_a_call_finishes_it_and_waits_to_be_stopped_again() {
+        for request in requests() {
+            let blocker = request.blocker(LOW);
+            let waiter = request.waiter(HIGH, Form::Blocking);
+            blocker.pause_at(Event::Unpark);
+            assert_eq!(blocker.resume(), Phase::Paused);
+            assert!(suspend(blocker.record().parker().record()).is_err());
+            assert_eq!(blocker.resume(), Phase::Asleep);
+            assert_eq!(waiter.finish(), Ok(()));
+            suspend(stop(&blocker)).unwrap();
+            blocker.finish();
+        }
+    }
+}
