@@ -16,6 +16,8 @@ use goll::port::Priority;
 
 #[unsafe(no_mangle)]
 fn main() {
+    // A boot that fails before this line has run nothing of goll's, and `run-kernels` repeats it.
+    axstd::println!("Reached main");
     // The first task has no record, so the work is done in another, on the hart whose timer it uses.
     let work = || {
         tasks::hook_timer();
