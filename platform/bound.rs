@@ -130,6 +130,9 @@ macro_rules! bind {
             #[unsafe(export_name = $crate::__bind_symbol!())]
             static GOLL_BINDING: $crate::platform::bound::Hooks =
                 $crate::platform::bound::Hooks::of::<$kernel>();
+            // This makes the linker load every library's table, where it would take the first.
+            #[used]
+            static GOLL_BINDING_ANCHOR: () = ();
         };
     };
 }
