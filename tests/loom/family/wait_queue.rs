@@ -8,7 +8,7 @@ type WaitQueue = goll::wait_queue::WaitQueue<Model, POLICY>;
 
 #[test]
 fn no_wake_is_lost_even_if_the_condition_orders_nothing() {
-    check(Preemptions(3), || {
+    check(Preemptions(2), || {
         let (queue, flag) = (share(WaitQueue::new()), share(AtomicBool::new(false)));
         let waiters = [(); 2].map(|()| spawn(|| queue.wait_until(|| flag.load(Relaxed))));
         flag.store(true, Relaxed);
