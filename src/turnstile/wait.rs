@@ -15,7 +15,6 @@ use core::time::Duration;
 pub(crate) enum Limit<I> {
     /// Not at all.
     Try,
-    Until(I),
     /// For ever, unless that is a deadlock.
     Block,
     /// For ever, even in a deadlock: the call is timed, or has no way to fail.
@@ -23,6 +22,7 @@ pub(crate) enum Limit<I> {
     /// Until the thread is interrupted.
     Interruptible,
     InterruptibleUntil(I),
+    Until(I),
 }
 
 impl<I: Clock> Limit<I> {
@@ -280,7 +280,7 @@ impl<P: Platform> Waiter<P> {
         })
     }
 
-    #[inline(never)]
+    #[inline]
     fn withdraw_from(&self, line: &Line<'_, P>, forced: bool) {
         if self.is_on(line.queue())
             && (forced || !(self.is_at(Stage::Queued) && self.waits_forever()))
