@@ -42,6 +42,7 @@ impl<P: Platform> Thread<P> {
     /// The interrupt is pending until such a wait fails with it, and several count as one. What the
     /// caller did before happens before that failure. Any thread or handler may call this.
     pub fn interrupt(&self) {
+        let _call = Call::<P>::begin();
         // Release: partner of `take_interrupt`. The wake orders it before the sleeper's next look.
         self.signals.0.fetch_or(INTERRUPTED, Release);
         self.parker().unpark();
@@ -49,6 +50,7 @@ impl<P: Platform> Thread<P> {
 
     /// The same, unless the record has passed to another thread since `life`.
     pub(crate) fn interrupt_during(&self, life: Life) {
+        let _call = Call::<P>::begin();
         let mark = |bits| (bits & !FLAGS == life.0).then_some(bits | INTERRUPTED);
         // Release: partner of `take_interrupt`.
         if self.signals.0.fetch_update(Release, Relaxed, mark).is_ok() {
