@@ -1,6 +1,7 @@
 //! What the runs have exercised, and what they must.
 
-use crate::ledger::Call;
+use crate::ledger::{Call, Spot};
+use crate::model::Queue;
 use crate::plan::{Limit::*, Mode::*, *};
 use crate::trace::Way;
 use goll::port::Priority;
@@ -24,6 +25,21 @@ pub(crate) enum Feat {
     Barrier,
     /// A step at which a real-time sleeper depended on an unfinished release.
     SleepBehindRelease,
+    /// An interrupt that ended a wait which had been asleep.
+    SleepInterrupted,
+    /// A wait that succeeded, though an interrupt came during it.
+    GrantBeatInterrupt,
+    /// A stop of a queued thread. [`MONITOR`] stands for every lock.
+    WaiterStopped(Fate, Queue),
+    /// A stop of a waiter that was boosting a holder.
+    LenderStopped(Fate),
+    /// A stop of a waiter between its notification and its relock.
+    NotifiedStopped,
+    /// A stop of a sleeper that had been unparked.
+    WokenStopped(Fate),
+    StoppedAt(Spot),
+    /// A wait that succeeded after it was suspended in its sleep.
+    Requeue,
     /// A read of a lock with the default leaves and policy.
     DefaultRead(Reading),
     Method(Method, Answer),
@@ -71,15 +87,22 @@ pub(crate) struct Method(Kind, Op, Spelling);
 pub(crate) enum Answer {
     Yes,
     No,
+    Interrupted,
 }
 
 const ANY: LockId = LockId(0);
 const TIMED: Limit = Until(0);
-const SET_BASE: Op = Op::SetBase(ThreadId(0), Priority::ORDINARY);
+const ANYONE: ThreadId = ThreadId(0);
+const SET_BASE: Op = Op::SetBase(ANYONE, Priority::ORDINARY);
+const INHERIT: Op = Op::Inherit(ANYONE, Priority::ORDINARY);
 
 impl Method {
     fn of(kind: Kind, op: Op, spelling: Spelling) -> Self {
-        let blank = |limit| if let Until(_) = limit { TIMED } else { limit };
+        let blank = |limit| match limit {
+            Until(_) => TIMED,
+            Interruptible(deadline) => Interruptible(deadline.map(|_| 0)),
+            Try | Block => limit,
+        };
         let op = match op {
             Op::Lock(_, mode, limit) => Op::Lock(ANY, mode, blank(limit)),
             Op::Unlock(_, mode) => Op::Unlock(ANY, mode),
@@ -94,12 +117,17 @@ impl Method {
             Op::Wait(limit) => Op::Wait(blank(limit)),
             Op::TakePermit(limit) => Op::TakePermit(blank(limit)),
             Op::GivePermits(_) => Op::GivePermits(0),
-            Op::NotifyOne | Op::NotifyAll => op,
+            Op::TakeToken(limit) => Op::TakeToken(blank(limit)),
+            Op::Interrupt(_) => Op::Interrupt(ANYONE),
+            Op::Stop(_, fate, _) => Op::Stop(ANYONE, fate, 0),
+            Op::Resume(_) => Op::Resume(ANYONE),
+            Op::Inherit(..) => INHERIT,
+            Op::NotifyOne | Op::NotifyAll | Op::WakeOne | Op::WakeAll => op,
         };
         Self(kind, op, spelling)
     }
 
-    /// Every method, with the condition variable's and the semaphore's under [`Kind::Mutex`].
+    /// Every method, with those of no lock under [`Kind::Mutex`].
     fn all() -> Vec<Self> {
         let mut ops = Vec::new();
         let limits = [Try, TIMED, Block];
@@ -119,6 +147,18 @@ impl Method {
             ops.push((Kind::RwLock, Op::Upgrade(ANY, limit)));
             ops.push((Kind::Mutex, Op::TakePermit(limit)));
         }
+        for limit in [Interruptible(None), Interruptible(Some(0))] {
+            let locks = [Read, Upgradable, Write].map(|mode| Op::Lock(ANY, mode, limit));
+            ops.extend(locks.map(|op| (Kind::RwLock, op)));
+            ops.push((Kind::RwLock, Op::Upgrade(ANY, limit)));
+            let waits = [
+                Op::Lock(ANY, Write, limit),
+                Op::Wait(limit),
+                Op::TakePermit(limit),
+                Op::TakeToken(limit),
+            ];
+            ops.extend(waits.map(|op| (Kind::Mutex, op)));
+        }
         let downgrades = [(Write, Upgradable), (Write, Read), (Upgradable, Read)];
         ops.extend(downgrades.map(|(from, to)| (Kind::RwLock, Op::Downgrade(ANY, from, to))));
         ops.push((Kind::RwLock, Op::UpgradeRead(ANY)));
@@ -128,7 +168,16 @@ impl Method {
             Op::NotifyOne,
             Op::NotifyAll,
             Op::GivePermits(0),
+            Op::TakeToken(TIMED),
+            Op::TakeToken(Block),
+            Op::WakeOne,
+            Op::WakeAll,
+            Op::Interrupt(ANYONE),
+            Op::Stop(ANYONE, Fate::Suspend, 0),
+            Op::Stop(ANYONE, Fate::Delete, 0),
+            Op::Resume(ANYONE),
             SET_BASE,
+            INHERIT,
         ];
         ops.extend(signals.map(|op| (Kind::Mutex, op)));
         let spell = |(kind, op): (Kind, Op)| {
@@ -142,10 +191,12 @@ impl Method {
             self.1,
             Op::UpgradeRead(_) | Op::Inspect(_) | Op::NotifyOne | Op::NotifyAll
         );
-        if asks || matches!(self.1.limit(), Some(Try | Until(_))) {
-            &[Answer::Yes, Answer::No]
-        } else {
-            &[Answer::Yes]
+        match self.1.limit() {
+            Some(Interruptible(None)) => &[Answer::Yes, Answer::Interrupted],
+            Some(Interruptible(Some(_))) => &[Answer::Yes, Answer::No, Answer::Interrupted],
+            Some(Try | Until(_)) => &[Answer::Yes, Answer::No],
+            _ if asks || self.1.is_wake() => &[Answer::Yes, Answer::No],
+            _ => &[Answer::Yes],
         }
     }
 }
@@ -171,8 +222,22 @@ impl Coverage {
     }
 
     fn note_call(&mut self, call: &Call, later: &[Call], locks: &[Spec]) {
+        if let Some((spot, _)) = call.stop {
+            self.note(Feat::StoppedAt(spot));
+            let requeued = spot == Spot::Asleep && call.outcome() == Some(Outcome::Done);
+            self.add(Feat::Requeue, requeued.into());
+        }
+        if call.op.limit().is_some_and(Limit::is_interruptible)
+            && call.outcome() == Some(Outcome::Done)
+            && call.trace.way == Way::Queued
+        {
+            let mut during = later.iter().take_while(|next| call.outlasts(next.start));
+            let raced = during.any(|next| next.op == Op::Interrupt(call.thread));
+            self.add(Feat::GrantBeatInterrupt, raced.into());
+        }
         let answer = match call.outcome() {
             None => return,
+            Some(Outcome::Interrupted) => Answer::Interrupted,
             Some(Outcome::Deadlock) => {
                 let only_reads = call.held.iter().all(|hold| hold.mode != Write);
                 return self.add(Feat::ReaderDeadlock, only_reads.into());
@@ -212,7 +277,26 @@ impl Coverage {
             Relock,
             Barrier,
             SleepBehindRelease,
+            SleepInterrupted,
+            StoppedAt(Spot::Asleep),
+            StoppedAt(Spot::SafePoint),
+            StoppedAt(Spot::Anywhere),
+            Requeue,
         ];
+        let queues = [
+            Queue::Lock(MONITOR),
+            Queue::Condvar,
+            Queue::Semaphore,
+            Queue::Tokens,
+        ];
+        let stops = [Fate::Suspend, Fate::Delete].into_iter().flat_map(|fate| {
+            let waiters = queues.map(|queue| WaiterStopped(fate, queue));
+            waiters
+                .into_iter()
+                .chain([LenderStopped(fate), WokenStopped(fate)])
+        });
+        let rare = (stops.chain([GrantBeatInterrupt, NotifiedStopped]))
+            .map(|feat| (feat, schedules / 1000));
         let reads = [Counted, Fenced, HalfFenced, Plain, Nested, Queued].map(DefaultRead);
         let common = events
             .into_iter()
@@ -225,7 +309,11 @@ impl Coverage {
             let count = self.0.get(&feat).copied().unwrap_or(0);
             (count < least).then_some((feat, count))
         };
-        common.chain(methods).filter_map(shortfall).collect()
+        common
+            .chain(rare)
+            .chain(methods)
+            .filter_map(shortfall)
+            .collect()
     }
 }
 

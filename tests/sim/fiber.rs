@@ -50,6 +50,8 @@ pub(crate) fn sprint(times: u32, mut body: impl FnMut() -> bool) {
 
 pub(crate) struct Fiber<'a> {
     coroutine: Option<Coroutine<(), Next, ()>>,
+    /// The stack, once the fiber is deleted.
+    freed: Option<DefaultStack>,
     body: PhantomData<&'a ()>,
 }
 
@@ -71,6 +73,7 @@ impl<'a> Fiber<'a> {
         Self {
             // SAFETY: it runs only in `resume`, so within `'a`.
             coroutine: Some(unsafe { Coroutine::with_stack_unchecked(stack, start) }),
+            freed: None,
             body: PhantomData,
         }
     }
@@ -82,14 +85,41 @@ impl<'a> Fiber<'a> {
             CoroutineResult::Return(()) => None,
         }
     }
+
+    /// Discards the frames. Where the system allows, any later use of the stack is a crash.
+    pub(crate) fn delete(&mut self) {
+        if let Some(stack) = self.discard() {
+            set_usable(self.freed.insert(stack), false);
+        }
+    }
+
+    fn discard(&mut self) -> Option<DefaultStack> {
+        let mut coroutine = self.coroutine.take()?;
+        // SAFETY: the promise made to `new`.
+        unsafe { coroutine.force_reset() };
+        Some(coroutine.into_stack())
+    }
 }
+
+#[cfg(target_os = "linux")]
+fn set_usable(stack: &DefaultStack, is_usable: bool) {
+    use corosensei::stack::Stack;
+    let start = std::ptr::without_provenance_mut(stack.base().get() - STACK_BYTES);
+    let access = if is_usable {
+        libc::PROT_READ | libc::PROT_WRITE
+    } else {
+        libc::PROT_NONE
+    };
+    // SAFETY: the pages are those of `stack`, on which no fiber runs.
+    assert_eq!(unsafe { libc::mprotect(start, STACK_BYTES, access) }, 0);
+}
+
+#[cfg(not(target_os = "linux"))]
+fn set_usable(_: &DefaultStack, _: bool) {}
 
 impl Drop for Fiber<'_> {
     fn drop(&mut self) {
-        if let Some(mut coroutine) = self.coroutine.take() {
-            // SAFETY: the promise made to `new`.
-            unsafe { coroutine.force_reset() };
-            SPARE_STACKS.with_borrow_mut(|spare| spare.push(coroutine.into_stack()));
-        }
+        let freed = self.freed.take().inspect(|stack| set_usable(stack, true));
+        SPARE_STACKS.with_borrow_mut(|spare| spare.extend(freed.or_else(|| self.discard())));
     }
 }

@@ -2,10 +2,11 @@
 
 use crate::kernel::State;
 use crate::ledger::Ledger;
-use crate::locks::{Held, Lock};
+use crate::locks::{self, Held, Lock};
 use crate::plan::{Act, LockId, MONITOR, Mode, Op, Outcome, Program, Spelling, View};
 use crate::port::{self, kernel, record};
 use crate::replay::is_deadlock;
+use crate::supervisor;
 use std::cell::RefCell;
 use std::panic::{self, AssertUnwindSafe};
 
@@ -63,7 +64,7 @@ impl<'a> Hand<'a> {
                 begin(next, Spelling::Usual);
             };
             let outcome = match panic::catch_unwind(AssertUnwindSafe(|| {
-                self.call(op, spelling, locks, &go_on)
+                self.call(op, spelling, locks, ledger, &go_on)
             })) {
                 Ok(outcome) => outcome,
                 Err(panic) if is_deadlock(&*panic) => Outcome::Deadlock,
@@ -79,6 +80,7 @@ impl<'a> Hand<'a> {
         op: Op,
         spelling: Spelling,
         locks: &'a [Box<dyn Lock>],
+        ledger: &RefCell<Ledger>,
         go_on: &dyn Fn(Op),
     ) -> Outcome {
         let (lock, from, to) = match op {
@@ -102,7 +104,7 @@ impl<'a> Hand<'a> {
             Op::Wait(_) => (MONITOR, Mode::Write, Mode::Write),
             Op::Lock(lock, mode, limit) => {
                 let guard = locks[lock.0].lock(mode, limit, spelling);
-                return Outcome::of(guard.map(|guard| self.keep(lock, mode, guard)).is_some());
+                return locks::outcome(guard.map(|guard| self.keep(lock, mode, guard)));
             }
             Op::Unlock(lock, mode) => {
                 self.take(lock, mode).unlock(spelling);
@@ -110,6 +112,26 @@ impl<'a> Hand<'a> {
             }
             Op::SetBase(thread, base) => {
                 record(thread).set_base_priority(base);
+                return Outcome::Done;
+            }
+            Op::Inherit(thread, priority) => {
+                kernel(|kernel| kernel.tasks[thread.0].inherited = priority);
+                record(thread).refresh_priority();
+                return Outcome::Done;
+            }
+            Op::Interrupt(thread) => {
+                record(thread).interrupt();
+                return Outcome::Done;
+            }
+            Op::Stop(thread, fate, delay) => {
+                supervisor::stop(thread, fate, delay, ledger);
+                return Outcome::Done;
+            }
+            Op::Resume(thread) => {
+                kernel(|kernel| kernel.restart(thread));
+                ledger
+                    .borrow_mut()
+                    .resume(thread, kernel(|kernel| kernel.now));
                 return Outcome::Done;
             }
             _ => return locks[MONITOR.0].signal(op, spelling),

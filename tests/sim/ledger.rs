@@ -1,8 +1,9 @@
 //! What the threads have seen: each call, its result, and so what they hold.
 
+use crate::interrupts::Pending;
 use crate::model::{Hold, Queue, World};
 use crate::plan::{
-    Limit, LockId, MONITOR, MOST_READERS, Mode, Op, Outcome, Spelling, ThreadId, Tick,
+    Fate, Limit, LockId, MONITOR, MOST_READERS, Mode, Op, Outcome, Spelling, ThreadId, Tick,
 };
 use crate::trace::Trace;
 use goll::policy::Order;
@@ -21,6 +22,15 @@ macro_rules! require {
 }
 pub(crate) use require;
 
+/// Where in a call a thread was suspended or deleted, from the best known.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Spot {
+    Asleep,
+    /// Where it went on to, after the crate had found it in the middle of the call.
+    SafePoint,
+    Anywhere,
+}
+
 #[derive(Clone, Debug)]
 pub(crate) struct Call {
     pub(crate) thread: ThreadId,
@@ -28,7 +38,13 @@ pub(crate) struct Call {
     pub(crate) spelling: Spelling,
     pub(crate) trace: Trace,
     pub(crate) start: Tick,
+    /// When it started or, if later, was last resumed.
+    pub(crate) joined: Tick,
+    /// When it last made a step.
+    pub(crate) stepped: Tick,
     pub(crate) end: Option<(Tick, Outcome)>,
+    /// The least known spot at which it has been stopped, and when it last was.
+    pub(crate) stop: Option<(Spot, Tick)>,
     /// What the thread holds for the whole call.
     pub(crate) held: Vec<Hold>,
 }
@@ -36,6 +52,21 @@ pub(crate) struct Call {
 impl Call {
     pub(crate) fn outcome(&self) -> Option<Outcome> {
         self.end.map(|(_, outcome)| outcome)
+    }
+
+    /// Whether its thread is suspended or deleted.
+    pub(crate) fn is_stopped(&self) -> bool {
+        self.stop.is_some_and(|(_, tick)| tick >= self.joined)
+    }
+
+    /// Whether it may have been stopped before its wait began or after it ended.
+    pub(crate) fn was_stopped_awake(&self) -> bool {
+        self.stop.is_some_and(|(spot, _)| spot != Spot::Asleep)
+    }
+
+    /// Whether it is stopped, and what it has done is unknown.
+    pub(crate) fn is_in_limbo(&self) -> bool {
+        self.is_stopped() && self.was_stopped_awake()
     }
 
     /// Whether it had yet to return at `tick`.
@@ -52,6 +83,8 @@ pub(crate) struct Ledger<'a> {
     pub(crate) seen: World<'a>,
     /// Notifications that have been counted, less the waits that have reported one.
     pub(crate) notices: isize,
+    /// The fate of each sleeper that was unparked while it was stopped, before the crate was told.
+    pub(crate) woken_stops: Vec<Fate>,
     /// The first result that is wrong whatever the interleaving.
     pub(crate) verdict: Verdict,
 }
@@ -63,6 +96,7 @@ impl<'a> Ledger<'a> {
             pending: vec![None; seen.bases.len()],
             seen,
             notices: 0,
+            woken_stops: Vec::new(),
             verdict: Ok(()),
         }
     }
@@ -79,6 +113,7 @@ impl<'a> Ledger<'a> {
         match op {
             Op::Downgrade(lock, _, to) => self.seen.add_hold(thread, lock, to),
             Op::GivePermits(permits) => self.seen.permits += permits,
+            Op::Inherit(target, priority) => self.seen.inherited[target.0] = priority,
             _ => {}
         }
         let held = self.seen.holds.iter().filter(|hold| hold.thread == thread);
@@ -90,12 +125,34 @@ impl<'a> Ledger<'a> {
             spelling,
             trace: Trace::default(),
             start,
+            joined: start,
+            stepped: start,
             end,
+            stop: None,
             held,
         });
     }
 
+    /// Notes that `thread` has been suspended or deleted.
+    pub(crate) fn stop(&mut self, thread: ThreadId, spot: Spot, now: Tick) {
+        if let Some(call) = self.pending[thread.0] {
+            let stop = &mut self.calls[call].stop;
+            *stop = Some((stop.map_or(spot, |(earlier, _)| earlier.max(spot)), now));
+        }
+    }
+
+    pub(crate) fn resume(&mut self, thread: ThreadId, now: Tick) {
+        if let Some(call) = self.pending[thread.0] {
+            self.calls[call].joined = now;
+        }
+    }
+
     pub(crate) fn end(&mut self, thread: ThreadId, outcome: Outcome, now: Tick) {
+        let is_baseless =
+            outcome == Outcome::Interrupted && Pending::of(thread, &self.calls) == Pending::No;
+        if is_baseless && self.verdict.is_ok() {
+            self.verdict = Err(format!("{thread:?} had no interrupt pending"));
+        }
         let call = &mut self.calls[self.pending[thread.0].take().expect("no call has begun")];
         call.end = Some((now, outcome));
         let (op, start) = (call.op, call.start);
@@ -130,12 +187,12 @@ impl<'a> Ledger<'a> {
             (Op::Reenter(..), _) => {
                 require!(outcome == Outcome::Done, "the owner was kept out");
             }
-            (Op::Lock(lock, Mode::Read, Limit::Until(_) | Limit::Block), _)
-                if own.mode != Mode::Write =>
+            (Op::Lock(lock, Mode::Read, limit), _)
+                if own.mode != Mode::Write && limit != Limit::Try =>
             {
                 let spec = self.seen.specs[lock.0];
-                let may_fail =
-                    !spec.names(own.mode) || (spec.limits_readers() && outcome == Outcome::Failed);
+                let may_fail = !spec.names(own.mode)
+                    || (spec.limits_readers() && outcome != Outcome::Deadlock);
                 require!(
                     outcome == Outcome::Done || may_fail,
                     "a nested read was kept out"
@@ -164,8 +221,8 @@ impl<'a> Ledger<'a> {
 
     fn account(&mut self, thread: ThreadId, op: Op, outcome: Outcome, now: Tick) -> Verdict {
         match (op.limit(), outcome) {
-            (Some(Limit::Until(deadline)), Outcome::Failed) => {
-                require!(now >= deadline, "timed out early");
+            (Some(limit), Outcome::Failed) if limit != Limit::Try => {
+                require!(limit.has_expired(now), "timed out early");
             }
             (limit, Outcome::Deadlock) => {
                 require!(
@@ -196,7 +253,9 @@ impl<'a> Ledger<'a> {
                 self.notices -= isize::from(outcome == Outcome::Done);
                 return self.gain(thread, MONITOR, Mode::Write);
             }
-            (_, Outcome::Notified(count)) => self.notices += count.cast_signed(),
+            (Op::NotifyOne | Op::NotifyAll, Outcome::Notified(count)) => {
+                self.notices += count.cast_signed()
+            }
             (Op::TakePermit(_), Outcome::Done) => {
                 require!(self.seen.permits > 0, "took a permit that nobody gave");
                 self.seen.permits -= 1;

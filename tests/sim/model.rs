@@ -20,6 +20,7 @@ pub(crate) enum Queue {
     Lock(LockId),
     Condvar,
     Semaphore,
+    Tokens,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -49,6 +50,8 @@ pub(crate) struct Wait {
     pub(crate) rank: Priority,
     /// Whether it was the best reader of its mode that a turn of the readers left waiting.
     pub(crate) keeps_turn: bool,
+    /// Whether its call is interruptible. A relock is not, but then tells of an interrupt before a timeout.
+    pub(crate) reports_interrupt: bool,
 }
 
 impl Wait {
@@ -60,6 +63,7 @@ impl Wait {
             }
             Op::Upgrade(lock, _) => (Queue::Lock(lock), Want::Upgrade),
             Op::Wait(_) => (Queue::Condvar, Want::Enter(Mode::Write)),
+            Op::TakeToken(_) => (Queue::Tokens, Want::Enter(Mode::Write)),
             _ => (Queue::Semaphore, Want::Enter(Mode::Write)),
         };
         let limit = op.limit()?;
@@ -70,6 +74,7 @@ impl Wait {
             limit,
             rank,
             keeps_turn: false,
+            reports_interrupt: limit.is_interruptible(),
         })
     }
 
@@ -106,12 +111,18 @@ pub(crate) enum Turn {
 pub(crate) enum Event {
     Call(ThreadId, Op),
     Deadline(ThreadId),
+    /// A call that may wait, by a thread with an interrupt pending.
+    InterruptedCall(ThreadId, Op),
+    /// A stop of a thread whose notification, if it has one, is not its own yet.
+    StopNotified(ThreadId, Op),
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) struct World<'a> {
     pub(crate) specs: &'a [Spec],
     pub(crate) bases: Vec<Priority>,
+    /// What the kernel's own mutexes lend to each thread.
+    pub(crate) inherited: Vec<Priority>,
     /// Sorted.
     pub(crate) holds: Vec<Hold>,
     /// The locks whose write began as a read.
@@ -119,6 +130,7 @@ pub(crate) struct World<'a> {
     /// By queue, and then by arrival.
     pub(crate) waits: Vec<Wait>,
     pub(crate) permits: usize,
+    pub(crate) tokens: usize,
     /// The calls that the last event ended, sorted.
     pub(crate) returned: Vec<(ThreadId, Outcome)>,
 }
@@ -128,7 +140,7 @@ impl World<'_> {
     pub(crate) fn spec(&self, queue: Queue) -> Spec {
         match queue {
             Queue::Lock(lock) => self.specs[lock.0],
-            Queue::Condvar | Queue::Semaphore => self.specs[MONITOR.0],
+            Queue::Condvar | Queue::Semaphore | Queue::Tokens => self.specs[MONITOR.0],
         }
     }
 
@@ -180,12 +192,17 @@ impl World<'_> {
         reached
     }
 
-    /// The maximum of the thread's base and the ranks of those who lend to it directly.
+    /// The thread's priority if no lock lent it any.
+    pub(crate) fn floor(&self, thread: ThreadId) -> Priority {
+        self.bases[thread.0].max(self.inherited[thread.0])
+    }
+
+    /// The maximum of the thread's floor and the ranks of those who lend to it directly.
     pub(crate) fn owed(&self, thread: ThreadId) -> Priority {
         (self.waits.iter())
             .filter(|wait| wait.thread != thread && self.lends(wait))
             .filter(|wait| self.named_holds(wait).any(|hold| hold.thread == thread))
-            .fold(self.bases[thread.0], |most, wait| most.max(wait.rank))
+            .fold(self.floor(thread), |most, wait| most.max(wait.rank))
     }
 
     /// Whether `wait` is for a read that may wait, by a thread that the lock knows to read it already.
@@ -236,6 +253,7 @@ impl World<'_> {
         match queue {
             Queue::Condvar => return None,
             Queue::Semaphore => return self.best(queue, |_| self.permits > 0),
+            Queue::Tokens => return self.best(queue, |_| self.tokens > 0),
             Queue::Lock(_) if self.is_held_as(queue, Mode::Write) => return None,
             Queue::Lock(_) => {}
         }
@@ -303,6 +321,8 @@ impl World<'_> {
                     self.upgraded.insert(lock);
                 }
                 self.add_hold(thread, lock, want.mode());
+            } else if queue == Queue::Tokens {
+                self.tokens -= 1;
             } else {
                 self.permits -= 1;
             }
@@ -393,6 +413,8 @@ impl World<'_> {
         self.returned.clear();
         let (thread, op) = match event {
             Event::Call(thread, op) => (thread, op),
+            Event::InterruptedCall(thread, op) => return self.call_interrupted(thread, op),
+            Event::StopNotified(thread, op) => return self.stop_notified(thread, op),
             Event::Deadline(thread) => {
                 // A notification has made the wait endless if it came first.
                 if (self.waits.iter())
@@ -409,6 +431,54 @@ impl World<'_> {
             return worlds.flat_map(|world| world.call(thread, op)).collect();
         }
         self.call(thread, op)
+    }
+
+    /// The notification is passed on once the stopped thread has taken back its boosts.
+    fn stop_notified(self, thread: ThreadId, op: Op) -> Vec<Self> {
+        let is_notified = self.waits.iter().any(|wait| {
+            matches!(op, Op::Stop(target, ..) if target == wait.thread)
+                && wait.want == Want::Relock(Outcome::Done)
+        });
+        let pass_on = |mut world: Self| {
+            if is_notified {
+                world.perform(thread, Op::NotifyOne);
+            }
+            world.settle()
+        };
+        self.call(thread, op)
+            .into_iter()
+            .flat_map(pass_on)
+            .collect()
+    }
+
+    /// The interrupt is noticed once the call has queued, or at first, which makes the call a try.
+    fn call_interrupted(self, thread: ThreadId, op: Op) -> Vec<Self> {
+        let wait = Wait::of(thread, op, self.owed(thread)).expect("it may wait");
+        let tried = (wait.queue != Queue::Condvar).then(|| {
+            let (mut world, limit) = (self.clone(), Limit::Try);
+            world.enqueue(Wait { limit, ..wait });
+            world.admit(wait.queue, Turn::Ordinary);
+            world.withdraw(thread, Outcome::Interrupted);
+            world
+        });
+        let interrupt = |mut world: Self| {
+            world.interrupt(thread);
+            world.settle()
+        };
+        let worlds = self.call(thread, op).into_iter().chain(tried);
+        worlds.flat_map(interrupt).collect()
+    }
+
+    fn interrupt(&mut self, thread: ThreadId) {
+        let Some(place) = self.place_of(thread) else {
+            return;
+        };
+        let wait = &mut self.waits[place];
+        if wait.limit.is_interruptible() {
+            self.withdraw(thread, Outcome::Interrupted);
+        } else if wait.want == Want::Relock(Outcome::Failed) && wait.reports_interrupt {
+            wait.want = Want::Relock(Outcome::Interrupted);
+        }
     }
 
     /// Every order in which the condition variable's waiters, woken together, may come to its mutex.
@@ -476,6 +546,19 @@ impl World<'_> {
                 };
             }
             Op::SetBase(thread, base) => self.bases[thread.0] = base,
+            Op::Inherit(thread, priority) => self.inherited[thread.0] = priority,
+            Op::Interrupt(thread) => self.interrupt(thread),
+            Op::Stop(thread, ..) => {
+                if let Some(wait) = self.dequeue(thread) {
+                    self.admit(wait.queue, Turn::Ordinary);
+                }
+            }
+            Op::WakeOne => {
+                let count = self.waits_on(Queue::Tokens).count().min(1);
+                self.tokens += 1;
+                self.admit(Queue::Tokens, Turn::Ordinary);
+                return Outcome::Notified(count);
+            }
             Op::GivePermits(permits) => {
                 self.permits += permits;
                 self.admit(Queue::Semaphore, Turn::Ordinary);

@@ -96,7 +96,37 @@ pub(crate) enum Limit {
     Try,
     Until(Tick),
     Block,
+    /// Until the thread is interrupted, or the deadline if there is one.
+    Interruptible(Option<Tick>),
 }
+
+impl Limit {
+    pub(crate) fn deadline(self) -> Option<Tick> {
+        match self {
+            Self::Until(deadline) => Some(deadline),
+            Self::Interruptible(deadline) => deadline,
+            Self::Try | Self::Block => None,
+        }
+    }
+
+    pub(crate) fn has_expired(self, now: Tick) -> bool {
+        self.deadline().is_some_and(|deadline| deadline <= now)
+    }
+
+    pub(crate) fn is_interruptible(self) -> bool {
+        matches!(self, Self::Interruptible(_))
+    }
+}
+
+/// What becomes of a thread that the kernel stops.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Fate {
+    Suspend,
+    Delete,
+}
+
+/// How many tokens [`Op::WakeAll`] adds.
+pub(crate) const BATCH: usize = 3;
 
 /// A number of reads in a row.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -146,6 +176,19 @@ pub(crate) enum Op {
     NotifyAll,
     TakePermit(Limit),
     GivePermits(usize),
+    /// On the wait queue, until the condition can take a token.
+    TakeToken(Limit),
+    /// Adds a token first.
+    WakeOne,
+    /// Adds a [`BATCH`] of tokens first.
+    WakeAll,
+    Interrupt(ThreadId),
+    /// Stops the thread, and tells the crate so many ticks later. Only one thread of a plan may.
+    Stop(ThreadId, Fate, Tick),
+    /// Lets a suspended thread run. The crate is not told.
+    Resume(ThreadId),
+    /// Sets what the kernel's own mutexes lend to the thread.
+    Inherit(ThreadId, Priority),
 }
 
 impl Op {
@@ -154,7 +197,8 @@ impl Op {
             Self::Lock(.., limit)
             | Self::Upgrade(_, limit)
             | Self::Wait(limit)
-            | Self::TakePermit(limit) => Some(limit),
+            | Self::TakePermit(limit)
+            | Self::TakeToken(limit) => Some(limit),
             Self::Bump(..) => Some(Limit::Block),
             _ => None,
         }
@@ -162,11 +206,22 @@ impl Op {
 
     pub(crate) fn spellings(self) -> &'static [Spelling] {
         match self {
+            Self::WakeOne
+            | Self::WakeAll
+            | Self::Interrupt(_)
+            | Self::Stop(..)
+            | Self::Resume(_)
+            | Self::Inherit(..) => &[Spelling::Usual],
+            Self::Upgrade(_, Limit::Interruptible(_)) => &[Spelling::Usual, Spelling::Other],
             Self::Unlock(..) | Self::Bump(..) | Self::Upgrade(..) | Self::Wait(Limit::Block) => {
                 &[Spelling::Usual, Spelling::Other, Spelling::Closure]
             }
             _ => &[Spelling::Usual, Spelling::Other],
         }
+    }
+
+    pub(crate) fn is_wake(self) -> bool {
+        matches!(self, Self::WakeOne | Self::WakeAll)
     }
 
     /// The lock that the call is made on.
@@ -203,6 +258,7 @@ pub(crate) enum Outcome {
     Done,
     /// Busy or timed out.
     Failed,
+    Interrupted,
     Deadlock,
     Notified(usize),
     Seen {

@@ -10,6 +10,12 @@ use goll::port::Priority;
 
 const SLOT: Tick = 4096;
 
+/// A tick near the start of one of the next so many `slots`.
+pub(crate) fn later(rng: &mut Rng, now: Tick, slots: Tick) -> Tick {
+    let jitter = pick(rng, &[8, 40, 200]);
+    (now / SLOT + rng.u64(1..=slots)) * SLOT + rng.u64(..jitter)
+}
+
 /// What the threads of one run have in common.
 #[derive(Clone)]
 pub(crate) struct Mix {
@@ -26,7 +32,11 @@ pub(crate) struct Mix {
     /// condition variable or the semaphore.
     pub(crate) hasty: u8,
     pub(crate) signals: u8,
-    /// The most steps between two such calls.
+    /// The chance, in percent, that such a call is about the wait queue instead.
+    pub(crate) tokens: u8,
+    /// The chance, in percent, that a wait is interruptible. A fifth as many calls are interrupts.
+    pub(crate) interrupts: u8,
+    /// The most steps between two hasty calls.
     pub(crate) longest_work: Tick,
     /// Whether threads mostly take their locks in order, which builds long chains.
     pub(crate) in_order: bool,
@@ -63,8 +73,7 @@ impl Player {
     }
 
     fn later(&mut self, now: Tick, slots: Tick) -> Tick {
-        let jitter = pick(&mut self.rng, &[8, 40, 200]);
-        (now / SLOT + self.rng.u64(1..=slots)) * SLOT + self.rng.u64(..jitter)
+        later(&mut self.rng, now, slots)
     }
 
     fn deadline(&mut self, now: Tick) -> Limit {
@@ -104,6 +113,11 @@ impl Player {
         self.rested = false;
         self.calls_left = self.calls_left.saturating_sub(1);
         let op = std::iter::repeat_with(|| self.propose(view)).find_map(|op| op)?;
+        let op = if self.chance(self.mix.interrupts) {
+            self.interruptible(op)
+        } else {
+            op
+        };
         let spelling = match op {
             // `with_upgraded` would abort if it were refused.
             Op::Upgrade(lock, Limit::Block) if self.mix.locks[lock.0].names(Mode::Read) => {
@@ -112,6 +126,24 @@ impl Player {
             _ => pick(&mut self.rng, op.spellings()),
         };
         Some(Act::Spell(op, spelling))
+    }
+
+    /// The interruptible form of `op`, if it has one.
+    fn interruptible(&self, op: Op) -> Op {
+        let limit = match op.limit() {
+            None | Some(Limit::Try) => return op,
+            Some(limit) => Limit::Interruptible(limit.deadline()),
+        };
+        match op {
+            Op::Lock(lock, mode, _) if self.mix.locks[lock.0].kind != Kind::Reentrant => {
+                Op::Lock(lock, mode, limit)
+            }
+            Op::Upgrade(lock, _) => Op::Upgrade(lock, limit),
+            Op::Wait(_) => Op::Wait(limit),
+            Op::TakePermit(_) => Op::TakePermit(limit),
+            Op::TakeToken(_) => Op::TakeToken(limit),
+            _ => op,
+        }
     }
 
     fn propose(
@@ -131,6 +163,9 @@ impl Player {
             && (self.calls_left == 0 || (0..holds.len()).any(|_| self.chance(self.habit.unlocks)))
         {
             return Some(Op::Unlock(lock, mode));
+        } else if self.chance(self.mix.interrupts / 5) {
+            let any = ThreadId(self.rng.usize(..self.mix.threads));
+            return Some(Op::Interrupt(stalled.unwrap_or(any)));
         } else if self.chance(self.mix.signals) {
             return Some(self.signal(now, holds));
         }
@@ -180,6 +215,10 @@ impl Player {
             (Kind::Mutex, _) => return None,
             (Kind::Reentrant, _) => Op::Reenter(lock, self.limit(now)),
             (_, Mode::Read) => Op::UpgradeRead(lock),
+            // An interruptible upgrade would seldom time out otherwise.
+            (_, Mode::Upgradable) if self.chance(self.mix.interrupts / 2) => {
+                Op::Upgrade(lock, self.deadline(now))
+            }
             (_, Mode::Upgradable) if self.chance(75) => Op::Upgrade(lock, self.limit(now)),
             (_, Mode::Write) if self.chance(50) => Op::Downgrade(lock, mode, Mode::Upgradable),
             _ => Op::Downgrade(lock, mode, Mode::Read),
@@ -193,6 +232,13 @@ impl Player {
         } else {
             Limit::Block
         };
+        if self.chance(self.mix.tokens) {
+            return match self.rng.u8(..16) {
+                0 => Op::WakeAll,
+                1..=5 => Op::WakeOne,
+                _ => Op::TakeToken(limit),
+            };
+        }
         match self.rng.u8(..12) {
             0 | 1 => Op::NotifyOne,
             2 => Op::NotifyAll,

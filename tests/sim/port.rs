@@ -72,6 +72,8 @@ unsafe impl Platform for Sim {
 
     const SPINS: u32 = 4;
 
+    const STOPS: bool = true;
+
     const BARRIER: Option<fn()> = Some(barrier);
 
     fn barrier_works() -> bool {
@@ -90,6 +92,10 @@ unsafe impl Platform for Sim {
     fn apply_priority(thread: ThreadId, effective: Priority) {
         step();
         kernel(|kernel| kernel.apply_priority(thread, effective));
+    }
+
+    fn inherited_priority(thread: ThreadId) -> Priority {
+        kernel(|kernel| kernel.tasks[thread.0].inherited)
     }
 
     fn cpu() -> usize {
@@ -138,9 +144,11 @@ impl Parker for ThreadId {
     }
 
     fn park(self, deadline: Option<Moment>) {
+        kernel(|kernel| kernel.tasks[self.0].is_parking = true);
         step();
         kernel(|kernel| kernel.park(deadline.map(|deadline| deadline.0)));
         step();
+        kernel(|kernel| kernel.tasks[self.0].is_parking = false);
     }
 
     fn unpark(self) {

@@ -2,7 +2,8 @@
 //!
 //! Each seed picks its own mix. A *tour* takes several locks, and builds chains and cycles. A *crowd*
 //! has threads with narrow habits and different speeds on one lock, and reaches the races that need
-//! the same few calls to meet several times over.
+//! the same few calls to meet several times over. A *rally* is a crowd on the condition variable, the
+//! semaphore or the wait queue. A supervisor joins some plans of each kind.
 
 use crate::coverage::Coverage;
 use crate::habit::{Habit, pick};
@@ -11,6 +12,7 @@ use crate::plan::*;
 use crate::player::{Mix, Player};
 use crate::routine;
 use crate::run::{Report, run};
+use crate::supervisor::{self, Charge};
 use fastrand::Rng;
 use goll::policy::Inherit;
 use goll::port::Priority;
@@ -44,6 +46,8 @@ fn tour(rng: &mut Rng, monitor: Spec) -> (Mix, Vec<Habit>) {
         spread: pick(rng, &[1, 3, 10, 40]),
         hasty: pick(rng, &[0, 0, 30, 80]),
         signals: pick(rng, &[0, 0, 15, 60]),
+        tokens: pick(rng, &[0, 0, 30]),
+        interrupts: pick(rng, &[0, 0, 30, 80]),
         in_order: rng.bool(),
     };
     let habits = vec![Habit::broad(rng); mix.threads];
@@ -72,10 +76,47 @@ fn crowd(rng: &mut Rng, monitor: Spec) -> (Mix, Vec<Habit>) {
         spread: 1,
         hasty: pick(rng, &[0, 50, 80, 100]),
         signals: 0,
+        tokens: 0,
+        interrupts: pick(rng, &[0, 0, 0, 70]),
         in_order: false,
     };
     let habits = (0..mix.threads).map(|_| Habit::narrow(rng)).collect();
     (mix, habits)
+}
+
+/// Threads that mostly wait for each other's signals.
+fn rally(rng: &mut Rng, monitor: Spec) -> (Mix, Vec<Habit>) {
+    let mix = Mix {
+        locks: vec![monitor],
+        targets: vec![MONITOR],
+        threads: rng.usize(3..=5),
+        calls: 10,
+        longest_work: 20,
+        levels: pick(rng, &[1, 3, 9]),
+        spread: pick(rng, &[1, 1, 3, 10]),
+        hasty: pick(rng, &[0, 30, 80]),
+        signals: 90,
+        tokens: pick(rng, &[0, 0, 100]),
+        interrupts: pick(rng, &[0, 30, 80]),
+        in_order: false,
+    };
+    let habits = vec![Habit::broad(rng); mix.threads];
+    (mix, habits)
+}
+
+/// Adds a supervisor, which sleeps for up to `spread` slots, with a CPU more.
+fn supervise(rng: &mut Rng, plan: &mut Plan, spread: Tick) {
+    let bases = plan.threads.iter().map(|thread| thread.0.level());
+    let levels = bases.max().unwrap_or(0) + 2;
+    let charge = Charge {
+        threads: plan.threads.len(),
+        levels,
+        spread,
+    };
+    let program = supervisor::program(rng.fork(), charge);
+    plan.threads
+        .push((Priority::new(rng.u8(..levels)), program));
+    plan.machine.cpus += usize::from(plan.machine.cpus > 1);
 }
 
 fn jitter(rng: &mut Rng) -> Jitter {
@@ -136,18 +177,22 @@ fn plan(seed: u64) -> Plan {
     let rng = &mut Rng::with_seed(seed);
     let monitor = pick(rng, &specs(|spec| spec.kind == Kind::Mutex));
     let (cpus, jitters) = (rng.usize(1..=4), rng.bool());
-    match seed % 8 {
-        0 | 1 => {
-            let cast = tour(rng, monitor);
-            play(rng, cast, cpus, jitters)
+    let (spread, mut plan) = match seed % 9 {
+        share @ (0 | 1 | 8) => {
+            let cast = if share == 8 { rally } else { tour }(rng, monitor);
+            (cast.0.spread, play(rng, cast, cpus, jitters))
         }
-        2 | 3 => chase(rng, monitor),
+        2 | 3 => (0, chase(rng, monitor)),
         share => {
             let cast = crowd(rng, monitor);
             let cpus = if share == 4 { cpus } else { cast.0.threads };
-            play(rng, cast, cpus, true)
+            (rng.u64(..2), play(rng, cast, cpus, true))
         }
+    };
+    if rng.u8(..3) == 0 || (seed % 9 == 8 && rng.bool()) {
+        supervise(rng, &mut plan, spread);
     }
+    plan
 }
 
 fn run_seed(seed: u64, coverage: &mut Coverage) -> Report {

@@ -6,8 +6,10 @@
 //! grant tells them apart.
 
 use crate::coverage::{Coverage, Feat};
+use crate::interrupts::Pending;
 use crate::ledger::{Call, Ledger, Verdict, require};
-use crate::locks::{Signals, Status};
+use crate::limbo;
+use crate::locks::{self, Signals, Status};
 use crate::model::{Event, Hold, Queue, Turn, Wait, Want, World};
 use crate::plan::{Limit, LockId, MONITOR, Mode, Op, Outcome, ThreadId, Tick};
 use goll::policy::Order;
@@ -22,6 +24,8 @@ pub(crate) struct Reading {
     /// The least and greatest priority applied since the last rest.
     pub(crate) span: (Priority, Priority),
     pub(crate) holds_locks: bool,
+    pub(crate) is_interrupted: bool,
+    pub(crate) is_deleted: bool,
 }
 
 pub(crate) struct Rest {
@@ -35,12 +39,18 @@ pub(crate) struct Referee<'a> {
     worlds: Vec<World<'a>>,
     /// The time of the last rest.
     since: Tick,
+    /// Whether each thread had an interrupt pending then.
+    interrupted: Vec<bool>,
+    /// The ledger's count of notifications then.
+    notices: isize,
     pub(crate) coverage: Coverage,
 }
 
 impl<'a> Referee<'a> {
     pub(crate) fn new(world: World<'a>, coverage: Coverage) -> Self {
         Self {
+            interrupted: vec![false; world.bases.len()],
+            notices: 0,
             worlds: vec![world],
             since: 0,
             coverage,
@@ -50,30 +60,30 @@ impl<'a> Referee<'a> {
     pub(crate) fn judge(&mut self, ledger: &Ledger<'a>, rest: &Rest) -> Verdict {
         let since = std::mem::replace(&mut self.since, rest.now);
         let calls: Vec<&Call> = (ledger.calls.iter())
-            .filter(|call| call.outlasts(since))
+            .filter(|call| call.outlasts(since) && !matches!(call.op, Op::Resume(_)))
             .collect();
         let mut seen = ledger.seen.clone();
         seen.bases = rest.threads.iter().map(|thread| thread.base).collect();
-        let mut events = Vec::new();
+        seen.tokens = rest.signals.tokens;
         for call in &calls {
-            if call.start > since {
-                events.push(Event::Call(call.thread, call.op));
-            }
-            if let Some(Limit::Until(deadline)) = call.op.limit()
-                && (deadline > since || call.start > since)
-                && deadline <= rest.now
-            {
-                events.push(Event::Deadline(call.thread));
-            }
             seen.returned
                 .extend(call.outcome().map(|outcome| (call.thread, outcome)));
             self.count(call, since);
         }
         seen.returned.sort();
+        let events = events(&calls, since, rest.now);
         let mut worlds = Vec::new();
-        if let [event] = events[..] {
+        if let [event] = events[..]
+            && calls.iter().all(|call| is_predictable(call, since))
+        {
             self.coverage.note(Feat::LoneEvent);
-            worlds.extend(self.worlds.drain(..).flat_map(|world| world.after(event)));
+            for event in self.cases(event, ledger) {
+                worlds.extend(
+                    self.worlds
+                        .iter()
+                        .flat_map(|world| world.clone().after(event)),
+                );
+            }
             sift(&mut worlds, |world| matches(world, &seen))?;
         } else {
             self.coverage.add(Feat::Race, (!events.is_empty()).into());
@@ -82,9 +92,16 @@ impl<'a> Referee<'a> {
             sift(&mut self.worlds, |old| {
                 check_overtaking(old, &calls, since, rest)
             })?;
-            for old in &self.worlds {
-                worlds.extend(arrangements(old, &seen, &calls, since, rest));
+            let counted = ledger.notices - self.notices;
+            for seen in limbo::possibilities(&seen, &calls) {
+                for old in &self.worlds {
+                    let news = arrangements(old, &seen, &calls, since, rest).into_iter();
+                    worlds.extend(
+                        news.filter(|new| notices_add_up(old, new, counted, &calls, since)),
+                    );
+                }
             }
+            require!(!worlds.is_empty(), "a notification was lost or made up");
         }
         self.worlds.clear();
         for world in worlds {
@@ -92,18 +109,65 @@ impl<'a> Referee<'a> {
                 self.worlds.push(world);
             }
         }
-        sift(&mut self.worlds, |world| audit(world, ledger, rest))?;
+        self.interrupted = rest
+            .threads
+            .iter()
+            .map(|thread| thread.is_interrupted)
+            .collect();
+        sift(&mut self.worlds, |world| {
+            audit_interrupts(world, ledger, rest)?;
+            audit(world, &calls, rest)
+        })?;
+        self.notices = ledger.notices;
         self.count_boosts();
         Ok(())
     }
 
+    /// What a lone `event` may amount to, by what the model does not keep.
+    fn cases(&self, event: Event, ledger: &Ledger) -> Vec<Event> {
+        match event {
+            Event::Call(thread, op)
+                if self.interrupted[thread.0]
+                    && op.limit().is_some_and(Limit::is_interruptible) =>
+            {
+                vec![Event::InterruptedCall(thread, op)]
+            }
+            Event::Call(thread, op @ Op::Stop(target, ..)) => {
+                // A waiter that was woken to lock the mutex for itself has taken its notification.
+                let may_have_woken = locks::is_patient(ledger.seen.specs[MONITOR.0])
+                    || ledger
+                        .call_of(target)
+                        .is_some_and(|call| call.joined > call.start);
+                let cases = may_have_woken.then_some(event).into_iter();
+                cases.chain([Event::StopNotified(thread, op)]).collect()
+            }
+            _ => vec![event],
+        }
+    }
+
     fn count(&mut self, call: &Call, since: Tick) {
-        let slept = call.start <= since;
+        let slept = call.joined <= since;
         match (call.op, call.outcome()) {
             (Op::Wait(_), Some(Outcome::Done)) => self.coverage.note(Feat::Relock),
             (_, Some(Outcome::Done)) if slept => self.coverage.note(Feat::Handoff),
             (_, Some(Outcome::Failed)) if slept => self.coverage.note(Feat::Timeout),
+            (_, Some(Outcome::Interrupted)) if slept => self.coverage.note(Feat::SleepInterrupted),
             (_, Some(Outcome::Deadlock)) => self.coverage.note(Feat::Deadlock),
+            (Op::Stop(target, fate, _), _) => {
+                let world = &self.worlds[0];
+                if let Some(wait) = world.waits.iter().find(|wait| wait.thread == target) {
+                    let queue = match wait.queue {
+                        Queue::Lock(_) => Queue::Lock(MONITOR),
+                        queue => queue,
+                    };
+                    self.coverage.note(Feat::WaiterStopped(fate, queue));
+                    let boosts = |hold: &Hold| wait.rank > world.floor(hold.thread);
+                    let lends = world.lends(wait) && world.holds_on(wait.queue).any(boosts);
+                    self.coverage.add(Feat::LenderStopped(fate), lends.into());
+                    let is_notified = wait.want == Want::Relock(Outcome::Done);
+                    self.coverage.add(Feat::NotifiedStopped, is_notified.into());
+                }
+            }
             _ => {}
         }
     }
@@ -112,7 +176,7 @@ impl<'a> Referee<'a> {
     pub(crate) fn saw_relocking(&self, call: &Call) -> bool {
         let relocks =
             |wait: &Wait| wait.thread == call.thread && matches!(wait.want, Want::Relock(_));
-        call.start <= self.since
+        call.joined <= self.since
             && self
                 .worlds
                 .iter()
@@ -121,7 +185,7 @@ impl<'a> Referee<'a> {
 
     fn count_boosts(&mut self) {
         let world = &self.worlds[0];
-        let is_boosted = |thread: ThreadId| world.owed(thread) > world.bases[thread.0];
+        let is_boosted = |thread: ThreadId| world.owed(thread) > world.floor(thread);
         let boosts = world.holds.iter().any(|hold| is_boosted(hold.thread));
         let chained = world.waits.iter().any(|wait| {
             let mut holders = world.holds_on(wait.queue);
@@ -132,7 +196,7 @@ impl<'a> Referee<'a> {
         for hold in world.holds.iter().filter(|hold| hold.mode != Mode::Write) {
             let queue = Queue::Lock(hold.lock);
             let lends =
-                |wait: &Wait| wait.thread != hold.thread && wait.rank > world.bases[hold.thread.0];
+                |wait: &Wait| wait.thread != hold.thread && wait.rank > world.floor(hold.thread);
             if world.spec(queue).boosts(hold.mode) && world.waits_on(queue).any(lends) {
                 self.coverage.note(Feat::ReaderBoost(hold.mode));
                 let waits = world.waits.iter().any(|wait| wait.thread == hold.thread);
@@ -140,6 +204,83 @@ impl<'a> Referee<'a> {
             }
         }
     }
+}
+
+/// What has happened between the rests at `since` and at `now`. A resumed wait begins again.
+fn events(calls: &[&Call], since: Tick, now: Tick) -> Vec<Event> {
+    let mut events = Vec::new();
+    for call in calls {
+        let is_new = call.joined > since;
+        if is_new {
+            events.push(match call.op {
+                Op::Bump(lock, mode) if call.start <= since => {
+                    Event::Call(call.thread, Op::Lock(lock, mode, Limit::Block))
+                }
+                op => Event::Call(call.thread, op),
+            });
+        }
+        let could_expire = !call.is_stopped() || call.stop.is_some_and(|stop| stop.1 > since);
+        let expires =
+            |limit: Limit| limit.has_expired(now) && (is_new || !limit.has_expired(since));
+        if could_expire && call.op.limit().is_some_and(expires) {
+            events.push(Event::Deadline(call.thread));
+        }
+    }
+    events
+}
+
+/// Whether the model can tell what a lone event does while `call` is under way.
+fn is_predictable(call: &Call, since: Tick) -> bool {
+    let is_resumed = call.start <= since && call.joined > since;
+    match call.op {
+        _ if call.was_stopped_awake() && (is_resumed || call.is_stopped()) => false,
+        Op::Wait(_) => !is_resumed,
+        // It need not try again first.
+        _ if is_resumed && call.outcome() == Some(Outcome::Interrupted) => false,
+        // Those whom it wakes race for the tokens.
+        Op::WakeAll => false,
+        _ => true,
+    }
+}
+
+/// Whether the waiters that are on their way to answer a notification have changed by `counted`.
+///
+/// A suspended waiter answers one that nobody made. A stopped one may drop one, unless it had yet to
+/// wake and another has waited all along.
+fn notices_add_up(old: &World, new: &World, counted: isize, calls: &[&Call], since: Tick) -> bool {
+    let answering = |world: &World| {
+        let waits = world.waits.iter();
+        (waits
+            .filter(|wait| wait.want == Want::Relock(Outcome::Done))
+            .count())
+        .cast_signed()
+    };
+    let listens = |world: &World, call: &Call| {
+        (world.waits_on(Queue::Condvar)).any(|wait| wait.thread == call.thread)
+    };
+    let has_heir = (calls.iter()).any(|call| {
+        call.end.is_none() && call.joined <= since && listens(old, call) && listens(new, call)
+    });
+    let (mut may_gain, mut may_lose) = (false, false);
+    for call in calls {
+        let Some((_, stopped)) = call.stop.filter(|stop| stop.1.max(call.joined) > since) else {
+            continue;
+        };
+        match call.op {
+            Op::NotifyOne | Op::NotifyAll => return true,
+            Op::Wait(_) => {
+                may_gain |= call.joined > since.max(call.start);
+                // One that was stopped before its wait began may yet be stopped again after it.
+                may_lose |=
+                    stopped > since && !(has_heir && listens(old, call) && call.stepped <= since);
+                // What it passes on may go to a second waiter, if it was on its way to answer none.
+                may_gain |= stopped > since && call.was_stopped_awake();
+            }
+            _ => {}
+        }
+    }
+    let excess = answering(new) - answering(old) - counted;
+    (excess <= 0 || may_gain) && (excess >= 0 || may_lose)
 }
 
 /// Keeps the worlds that pass `check`. If none does, fails with the reason of one.
@@ -181,6 +322,11 @@ fn matches(expected: &World, seen: &World) -> Verdict {
         seen.holds
     );
     require!(
+        expected.tokens == seen.tokens,
+        "{} tokens are left",
+        seen.tokens
+    );
+    require!(
         expected.bases == seen.bases,
         "the bases are {:?}",
         seen.bases
@@ -197,17 +343,29 @@ fn arrangements<'a>(
     rest: &Rest,
 ) -> Vec<World<'a>> {
     let rank = |thread: ThreadId| rest.threads[thread.0].effective;
-    let unfinished = || calls.iter().filter(|call| call.end.is_none());
+    let unfinished = || (calls.iter()).filter(|call| call.end.is_none() && !call.is_stopped());
+    // A waiter for a token that is woken in vain queues again.
+    let is_new = |call: &Call| {
+        call.joined > since
+            || (matches!(call.op, Op::TakeToken(_))
+                && call.stepped > since
+                && calls
+                    .iter()
+                    .any(|call| call.op.is_wake() || matches!(call.op, Op::Stop(..))))
+    };
     let is_old =
-        |wait: &&Wait| unfinished().any(|call| call.thread == wait.thread && call.start <= since);
+        |wait: &&Wait| unfinished().any(|call| call.thread == wait.thread && !is_new(call));
     let stayers = old.waits.iter().filter(is_old).map(|&wait| Wait {
         rank: rank(wait.thread),
         ..wait
     });
-    let newcomers = (unfinished().filter(|call| call.start > since))
+    let newcomers = (unfinished().filter(|call| is_new(call)))
         .filter_map(|call| Wait::of(call.thread, call.op, rank(call.thread)));
-    let notified =
-        (calls.iter()).any(|call| matches!(call.outcome(), Some(Outcome::Notified(1..))));
+    let notified = calls.iter().any(|call| match call.op {
+        Op::NotifyOne | Op::NotifyAll => call.outcome() != Some(Outcome::Notified(0)),
+        Op::Wait(_) => call.stop.is_some(),
+        _ => false,
+    });
 
     // Each state is a world and, for each of its waits, whether that arrived since the last rest.
     let mut states = vec![(seen.clone(), Vec::new())];
@@ -217,16 +375,27 @@ fn arrangements<'a>(
     {
         let mut forms = vec![(wait, is_new)];
         if wait.queue == Queue::Condvar {
-            if matches!(wait.limit, Limit::Until(deadline) if deadline <= rest.now) {
+            let was_only_asleep = |call: &&Call| {
+                call.thread == wait.thread && call.stop.is_some() && !call.was_stopped_awake()
+            };
+            if unfinished().any(was_only_asleep) {
+                forms.clear();
+            }
+            if wait.limit.has_expired(rest.now) {
                 forms = vec![(wait.relocking(Outcome::Failed), true)];
             }
+            if wait.limit.is_interruptible() {
+                forms.push((wait.relocking(Outcome::Interrupted), true));
+            }
             forms.extend(notified.then_some((wait.relocking(Outcome::Done), true)));
+        } else if wait.reports_interrupt && wait.want == Want::Relock(Outcome::Failed) {
+            forms.push((wait.relocking(Outcome::Interrupted), false));
         }
         let ends_write = |call: &&Call| {
-            call.start > since
-                && (call.op.releases()).is_some_and(|(lock, mode)| {
-                    mode == Mode::Write && Queue::Lock(lock) == wait.queue
-                })
+            let is_write = |(lock, mode)| mode == Mode::Write && Queue::Lock(lock) == wait.queue;
+            // A stop releases a write that was granted and not collected.
+            (call.joined > since && call.op.releases().is_some_and(is_write))
+                || matches!(call.op, Op::Stop(..))
         };
         if old.spec(wait.queue).order == Order::Solaris
             && !wait.is_exclusive()
@@ -262,14 +431,13 @@ fn arrangements<'a>(
 /// Each base is one that a call has just set or, failing that, what it was.
 fn check_bases(old: &World, seen: &World, calls: &[&Call]) -> Verdict {
     for (thread, &base) in seen.bases.iter().enumerate() {
-        let set = calls.iter().filter_map(|call| match call.op {
-            Op::SetBase(target, base) if target.0 == thread => Some(base),
-            _ => None,
-        });
-        let set: Vec<Priority> = set.collect();
-        let kept = set.is_empty() && base == old.bases[thread];
+        let sets = || {
+            (calls.iter())
+                .filter(|call| matches!(call.op, Op::SetBase(target, _) if target.0 == thread))
+        };
+        let kept = sets().all(|call| call.stop.is_some()) && base == old.bases[thread];
         require!(
-            kept || set.contains(&base),
+            kept || sets().any(|call| call.op == Op::SetBase(ThreadId(thread), base)),
             "thread {thread} has the base {base:?}"
         );
     }
@@ -280,7 +448,7 @@ fn check_bases(old: &World, seen: &World, calls: &[&Call]) -> Verdict {
 fn check_overtaking(old: &World, calls: &[&Call], since: Tick, rest: &Rest) -> Verdict {
     let granted = calls
         .iter()
-        .filter(|call| call.outcome() == Some(Outcome::Done));
+        .filter(|call| call.outcome() == Some(Outcome::Done) && !call.was_stopped_awake());
     for call in granted {
         let highest = rest.threads[call.thread.0].span.1;
         let Some(winner) = Wait::of(call.thread, call.op, highest) else {
@@ -288,17 +456,21 @@ fn check_overtaking(old: &World, calls: &[&Call], since: Tick, rest: &Rest) -> V
         };
         let mut is_earlier = true;
         for wait in old.waits_on(winner.queue) {
-            is_earlier &= wait.thread != call.thread || call.start > since;
+            is_earlier &= wait.thread != call.thread || call.joined > since;
             let stayed = (calls.iter()).any(|call| {
-                call.thread == wait.thread && call.start <= since && call.end.is_none()
+                call.thread == wait.thread
+                    && call.joined <= since
+                    && call.end.is_none()
+                    && !call.is_stopped()
             });
             let lowest = rest.threads[wait.thread.0].span.0;
             let is_better = match old.spec(wait.queue).order {
                 Order::Fifo => is_earlier,
                 _ => lowest > highest || (lowest == highest && is_earlier),
             };
-            let rivals =
-                wait.want == winner.want && wait.is_exclusive() && wait.queue != Queue::Condvar;
+            let rivals = wait.want == winner.want
+                && wait.is_exclusive()
+                && !matches!(wait.queue, Queue::Condvar | Queue::Tokens);
             require!(
                 !(stayed && rivals && is_better),
                 "{call:?} overtook {wait:?}"
@@ -343,12 +515,49 @@ fn check_panics(seen: &World, calls: &[&Call]) -> Verdict {
     Ok(())
 }
 
+/// No interrupt is lost, made up or slept through.
+fn audit_interrupts(world: &World, ledger: &Ledger, rest: &Rest) -> Verdict {
+    for (index, reading) in rest.threads.iter().enumerate() {
+        let thread = ThreadId(index);
+        let pending = Pending::of(thread, &ledger.calls);
+        // A wait takes its interrupt just before it returns.
+        let may_have_taken = ledger.call_of(thread).is_some_and(|call| {
+            call.is_in_limbo() && call.op.limit().is_some_and(Limit::is_interruptible)
+        });
+        let is_right = match reading.is_interrupted {
+            true => pending != Pending::No,
+            false => pending != Pending::Yes || may_have_taken,
+        };
+        require!(
+            is_right,
+            "{thread:?} should have an interrupt pending: {pending:?}"
+        );
+    }
+    for wait in &world.waits {
+        let is_wrong = match rest.threads[wait.thread.0].is_interrupted {
+            true => {
+                wait.limit.is_interruptible()
+                    || (wait.reports_interrupt && wait.want == Want::Relock(Outcome::Failed))
+            }
+            false => wait.want == Want::Relock(Outcome::Interrupted),
+        };
+        require!(!is_wrong, "{wait:?} disagrees with its thread's interrupt");
+    }
+    Ok(())
+}
+
 /// What must be true at any rest.
-fn audit(world: &World, ledger: &Ledger, rest: &Rest) -> Verdict {
+fn audit(world: &World, calls: &[&Call], rest: &Rest) -> Verdict {
+    let limbo = || calls.iter().filter(|call| call.is_in_limbo());
+    // Adding a token and waking are two steps of the program, and so are waking and taking one.
+    let owes_wake = limbo().any(|call| call.op.is_wake() || matches!(call.op, Op::TakeToken(_)));
     for wait in &world.waits {
         let due = world.admissible(wait.queue, Turn::Ordinary);
-        require!(due.is_none(), "{due:?} could enter and still waits");
-        let expired = matches!(wait.limit, Limit::Until(deadline) if deadline <= rest.now);
+        require!(
+            due.is_none() || (wait.queue == Queue::Tokens && owes_wake),
+            "{due:?} could enter and still waits"
+        );
+        let expired = wait.limit.has_expired(rest.now);
         require!(
             !expired && wait.limit != Limit::Try,
             "{wait:?} has outstayed its limit"
@@ -360,15 +569,6 @@ fn audit(world: &World, ledger: &Ledger, rest: &Rest) -> Verdict {
         let cycle = world.reach(wait.thread, binds).contains(&wait.thread);
         require!(!cycle, "{wait:?} is in a deadlock that nobody reported");
     }
-    let notified = world
-        .waits
-        .iter()
-        .filter(|wait| wait.want == Want::Relock(Outcome::Done));
-    require!(
-        notified.count().cast_signed() == ledger.notices,
-        "{} notifications are unanswered",
-        ledger.notices
-    );
     for (lock, status) in rest.locks.iter().enumerate() {
         let queue = Queue::Lock(LockId(lock));
         let expected = Status {
@@ -379,6 +579,7 @@ fn audit(world: &World, ledger: &Ledger, rest: &Rest) -> Verdict {
     }
     let expected = Signals {
         permits: world.permits,
+        tokens: world.tokens,
         has_takers: world.waits_on(Queue::Semaphore).next().is_some(),
         has_listeners: world.waits_on(Queue::Condvar).next().is_some(),
     };
@@ -387,16 +588,17 @@ fn audit(world: &World, ledger: &Ledger, rest: &Rest) -> Verdict {
         "the monitor says {:?}",
         rest.signals
     );
-    audit_priorities(world, rest)
+    audit_priorities(world, calls, rest)
 }
 
-fn audit_priorities(world: &World, rest: &Rest) -> Verdict {
-    let mut due = world.bases.clone();
+fn audit_priorities(world: &World, calls: &[&Call], rest: &Rest) -> Verdict {
+    let threads = (0..world.bases.len()).map(ThreadId);
+    let mut due: Vec<Priority> = threads.map(|thread| world.floor(thread)).collect();
     let mut may_be_stale = Vec::new();
     for wait in &world.waits {
         let reached = world.reach(wait.thread, |wait, _| world.lends(wait));
         for thread in &reached {
-            due[thread.0] = due[thread.0].max(world.bases[wait.thread.0]);
+            due[thread.0] = due[thread.0].max(world.floor(wait.thread));
         }
         if reached.contains(&wait.thread) {
             // A boost can circle for as long as the cycle lasts.
@@ -419,8 +621,15 @@ fn audit_priorities(world: &World, rest: &Rest) -> Verdict {
         // A queued reader has set a slot aside. Only the thread itself may ask, so that never shows.
         let awaits_read =
             (world.waits.iter()).any(|wait| wait.thread == thread && !wait.is_exclusive());
+        // A suspended one keeps it.
+        let is_suspended_read = |call: &&Call| {
+            let reads =
+                matches!(call.op, Op::Lock(_, mode, _) | Op::Bump(_, mode) if mode != Mode::Write);
+            call.thread == thread && reads && call.is_stopped() && !reading.is_deleted
+        };
+        let has_slot = awaits_read || calls.iter().any(is_suspended_read);
         require!(
-            reading.holds_locks == is_named || (reading.holds_locks && awaits_read),
+            reading.holds_locks == is_named || (reading.holds_locks && has_slot),
             "{thread:?} miscounts its locks: {reading:?}"
         );
     }

@@ -12,7 +12,8 @@ use crate::port::{self, SimMetalock, kernel, record};
 use crate::referee::{Reading, Referee, Rest};
 use crate::trace::{Layout, Site};
 use crate::watch::{self, Watch};
-use goll::{Access, port::Metalock};
+use goll::Access;
+use goll::port::{Metalock, Priority};
 use std::{cell::RefCell, collections::BTreeSet, fmt::Write, mem};
 
 /// Far more steps than any plan needs, unless some thread spins for ever.
@@ -45,11 +46,13 @@ pub(crate) fn run(plan: Plan, replay: String, coverage: &mut Coverage) -> Report
     let locks: Vec<_> = plan.locks.iter().copied().map(locks::build).collect();
     let world = World {
         specs: &plan.locks,
+        inherited: vec![Priority::ORDINARY; bases.len()],
         bases,
         holds: Vec::new(),
         upgraded: BTreeSet::new(),
         waits: Vec::new(),
         permits: 0,
+        tokens: 0,
         returned: Vec::new(),
     };
     let mut referee = Referee::new(world.clone(), mem::take(coverage));
@@ -71,15 +74,23 @@ pub(crate) fn run(plan: Plan, replay: String, coverage: &mut Coverage) -> Report
             op,
             start,
             end,
+            stop,
+            joined,
             ..
         } in calls
         {
-            writeln!(history, "{start:>8} {thread:?} {op:?} -> {end:?}").unwrap();
+            let stop = stop.map_or(String::new(), |stop| {
+                format!(", stopped {stop:?}, joined {joined}")
+            });
+            writeln!(history, "{start:>8} {thread:?} {op:?} -> {end:?}{stop}").unwrap();
         }
         panic!("{history}at tick {}: {why}", kernel(|kernel| kernel.now));
     }
     *coverage = referee.coverage;
     coverage.add(Feat::Barrier, kernel(|kernel| kernel.barriers));
+    for &fate in &ledger.borrow().woken_stops {
+        coverage.note(Feat::WokenStopped(fate));
+    }
     coverage.note_calls(&calls, &plan.locks);
     let finish = |state| match state {
         State::Finished(tick) => Some(tick),
@@ -116,11 +127,18 @@ fn drive<'a>(
         let access = upcoming[thread.0];
         let call = ledger.borrow().pending[thread.0];
         if let Some((call, (access, site))) = call.zip(access) {
-            ledger.borrow_mut().calls[call].trace.add(access, site);
+            let call = &mut ledger.borrow_mut().calls[call];
+            call.trace.add(access, site);
+            call.stepped = kernel(|kernel| kernel.now);
         }
         let next = fibers[thread.0].resume();
         upcoming[thread.0] = next.map(|(access, address)| (access, layout.site(address)));
         kernel(|kernel| {
+            for (fiber, task) in fibers.iter_mut().zip(&kernel.tasks) {
+                if task.is_deleted {
+                    fiber.delete();
+                }
+            }
             if let Some((Access::Store | Access::Modify, Some(Site::Word(lock)))) = access {
                 kernel.note_change(lock);
             }
@@ -147,10 +165,11 @@ fn drive<'a>(
     Err("a thread spins for ever".into())
 }
 
-/// Whether every thread is between calls, or asleep in one with time to spare.
+/// Whether every thread is between calls, stopped, or asleep in one with time to spare.
 fn is_at_rest(kernel: &Kernel, ledger: &Ledger) -> bool {
     let mut tasks = kernel.tasks.iter().zip(&ledger.pending);
     tasks.all(|(task, call)| match task.state {
+        _ if task.is_stopped => true,
         State::Parked(deadline) => deadline.is_none_or(|deadline| deadline > kernel.now),
         _ => call.is_none(),
     })
@@ -168,6 +187,8 @@ fn observe(locks: &[Box<dyn Lock>]) -> Rest {
                 applied: task.applied,
                 span: mem::replace(&mut task.span, (task.applied, task.applied)),
                 holds_locks: record.holds_locks(),
+                is_interrupted: record.is_interrupted(),
+                is_deleted: task.is_deleted,
             }
         });
         Rest {

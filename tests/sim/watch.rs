@@ -45,8 +45,8 @@ struct Sleeper {
 }
 
 impl Sleeper {
-    fn of(call: &Call, kernel: &Kernel, referee: &Referee) -> Option<Self> {
-        if !is_parked(kernel, call.thread) {
+    fn of(call: &Call, kernel: &Kernel, ledger: &Ledger, referee: &Referee) -> Option<Self> {
+        if !is_parked(kernel, ledger, call.thread) {
             return None;
         }
         let (lock, mode) = match call.op {
@@ -85,8 +85,11 @@ impl Sleeper {
     }
 }
 
-fn is_parked(kernel: &Kernel, thread: ThreadId) -> bool {
-    matches!(kernel.tasks[thread.0].state, State::Parked(_))
+/// Whether `thread` sleeps in a wait. One that is being stopped may park elsewhere, or be out of its queue.
+fn is_parked(kernel: &Kernel, ledger: &Ledger, thread: ThreadId) -> bool {
+    let task = &kernel.tasks[thread.0];
+    let stops_it = |call: &Call| matches!(call.op, Op::Stop(target, ..) if target == thread);
+    matches!(task.state, State::Parked(_)) && !task.is_stopped && !unfinished(ledger).any(stops_it)
 }
 
 fn unfinished<'a>(ledger: &'a Ledger) -> impl Iterator<Item = &'a Call> {
@@ -127,13 +130,13 @@ impl Watch {
         for ((owed, task), call) in self.owed.iter_mut().zip(&kernel.tasks).zip(&ledger.pending) {
             *owed = call.map_or(task.applied, |_| task.applied.min(*owed));
         }
-        for call in unfinished(ledger).filter(|call| is_parked(kernel, call.thread)) {
+        for call in unfinished(ledger).filter(|call| is_parked(kernel, ledger, call.thread)) {
             // A fall reaches the record, and so the holders, before it reaches the kernel.
             let owed = self.owed[call.thread.0].min(record(call.thread).effective_priority());
             if owed > Priority::ORDINARY
                 // A fall that is half stored may have reached the queue already.
                 && !kernel.is_locked_within(record(call.thread))
-                && let Some(sleeper) = Sleeper::of(call, kernel, referee)
+                && let Some(sleeper) = Sleeper::of(call, kernel, ledger, referee)
             {
                 check_holders(sleeper, owed, kernel, ledger)?;
                 check_releasers(sleeper, owed, kernel, ledger, referee)?;
@@ -153,7 +156,7 @@ fn check_holders(sleeper: Sleeper, owed: Priority, kernel: &Kernel, ledger: &Led
         // A refused upgrade gives up its hold at some point before it returns.
         let may_have_left = hold.mode == Mode::Upgradable
             && (ledger.call_of(hold.thread)).is_some_and(|call| {
-                matches!(call.op, Op::Upgrade(..)) && !is_parked(kernel, hold.thread)
+                matches!(call.op, Op::Upgrade(..)) && !is_parked(kernel, ledger, hold.thread)
             });
         let applied = kernel.tasks[hold.thread.0].applied;
         require!(
@@ -173,13 +176,16 @@ fn check_releasers(
     ledger: &Ledger,
     referee: &mut Referee,
 ) -> Verdict {
-    if sleeper.may_await_a_holder(ledger) {
+    // No priority gets a stopped thread out of the way.
+    let may_obstruct = |call: &Call| matches!(call.op, Op::Stop(..)) || call.is_in_limbo();
+    if sleeper.may_await_a_holder(ledger) || unfinished(ledger).any(may_obstruct) {
         return Ok(());
     }
     let spec = ledger.seen.specs[sleeper.lock.0];
     let may_wake = |call: &&Call| {
         (call.op.lock() == Some(sleeper.lock) || call.trace.has_touched(sleeper.lock))
-            && !is_parked(kernel, call.thread)
+            && !is_parked(kernel, ledger, call.thread)
+            && !call.is_stopped()
     };
     let wakers = || unfinished(ledger).filter(may_wake);
     let is_boosted_release = |call: &Call| match call.op {
@@ -194,7 +200,8 @@ fn check_releasers(
         other.thread != sleeper.thread && other.lock == sleeper.lock && !spec.boosts(other.mode)
     };
     let may_await_a_successor = || {
-        let mut sleepers = unfinished(ledger).filter_map(|call| Sleeper::of(call, kernel, referee));
+        let mut sleepers =
+            unfinished(ledger).filter_map(|call| Sleeper::of(call, kernel, ledger, referee));
         wakers().any(|call| call.trace.way == Way::Queued) && sleepers.any(may_hold_unboosted)
     };
     let boosts_all = spec.kind == Kind::RwLock && spec.boosts(Mode::Read);

@@ -4,6 +4,7 @@
 //! `SCHED_FIFO`. It is worked out again before every step. Which CPU makes that step is random.
 
 mod jitter;
+mod stop;
 
 use crate::plan::{Machine, MetalockKind, ThreadId, Tick};
 use fastrand::Rng;
@@ -33,7 +34,14 @@ pub(crate) struct Task {
     pub(crate) applied: Priority,
     /// The least and greatest of those since the referee last reset them.
     pub(crate) span: (Priority, Priority),
-    /// That, or more if it holds an inheriting metalock.
+    /// What the kernel's own mutexes lend to it.
+    pub(crate) inherited: Priority,
+    /// Whether it is kept from running, whatever its state.
+    pub(crate) is_stopped: bool,
+    pub(crate) is_deleted: bool,
+    /// Whether it is inside the parker's `park`.
+    pub(crate) is_parking: bool,
+    /// `applied`, or more if it holds an inheriting metalock.
     urgency: Priority,
     /// Its place among runnable threads of equal urgency.
     turn: u64,
@@ -75,6 +83,10 @@ impl Kernel {
             state: State::Runnable,
             applied: priority,
             span: (priority, priority),
+            inherited: Priority::ORDINARY,
+            is_stopped: false,
+            is_deleted: false,
+            is_parking: false,
             urgency: priority,
             turn: 0,
             masks: 0,
@@ -268,7 +280,8 @@ impl Kernel {
         }
         self.lend_through_metalocks();
         let tasks = &self.tasks;
-        let runnable = (0..tasks.len()).filter(|&thread| tasks[thread].state == State::Runnable);
+        let runnable = (0..tasks.len())
+            .filter(|&thread| tasks[thread].state == State::Runnable && !tasks[thread].is_stopped);
         self.running.clear();
         self.running.extend(runnable.map(ThreadId));
         self.running.sort_by_key(|thread| {

@@ -40,7 +40,7 @@ macro_rules! catalog {
                 build: Build::$build,
             };
             const POLICY: u32 = policy(SPEC, $patience);
-            (SPEC, catalog!(@new $kind))
+            (SPEC, catalog!(@new $kind), $patience > 0)
         },)*)*]
     };
     (@new Mutex) => { monitor::new::<POLICY> };
@@ -48,7 +48,8 @@ macro_rules! catalog {
     (@new RwLock) => { rwlock::new::<POLICY, { leaves(SPEC.build) }> };
 }
 
-pub(crate) const CATALOG: &[(Spec, Constructor)] = catalog! {
+/// The flag says whether the lock has any patience.
+pub(crate) const CATALOG: &[(Spec, Constructor, bool)] = catalog! {
     Compact Mutex: Solaris None 0 Owner 30;
     Compact Mutex: Priority Owner 0 All 0;
     Compact Mutex: Fifo Owner 0;
@@ -66,4 +67,8 @@ pub(crate) const CATALOG: &[(Spec, Constructor)] = catalog! {
 pub(crate) fn build(spec: Spec) -> Box<dyn Lock> {
     let entry = CATALOG.iter().find(|entry| entry.0 == spec);
     entry.expect("the catalog has no such lock").1()
+}
+
+pub(crate) fn is_patient(spec: Spec) -> bool {
+    CATALOG.iter().any(|entry| entry.0 == spec && entry.2)
 }

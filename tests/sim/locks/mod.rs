@@ -8,6 +8,19 @@ macro_rules! within {
             (Limit::Try, _) => $lock.$try(),
             (Limit::Until(tick), Spelling::Other) => $lock.$for(Moment(tick).as_timeout()),
             (Limit::Until(tick), _) => $lock.$until(Moment(tick)),
+            (Limit::Interruptible(_), _) => unreachable!("this call cannot be interrupted"),
+        }
+        .ok_or(WaitError::TimedOut)
+    };
+}
+
+/// Calls whichever of three interruptible methods `$deadline` and `$spelling` ask for.
+macro_rules! interruptibly {
+    ($deadline:expr, $spelling:expr, $lock:expr, $endless:ident, $until:ident, $for:ident $(, $argument:expr)?) => {
+        match ($deadline, $spelling) {
+            (None, _) => $lock.$endless($($argument)?).map_err(|_| WaitError::Interrupted),
+            (Some(tick), Spelling::Other) => $lock.$for($($argument,)? Moment(tick).as_timeout()),
+            (Some(tick), _) => $lock.$until($($argument,)? Moment(tick)),
         }
     };
 }
@@ -17,9 +30,19 @@ mod monitor;
 mod reentrant;
 mod rwlock;
 
-pub(crate) use catalog::{CATALOG, build};
+pub(crate) use catalog::{CATALOG, build, is_patient};
 
 use crate::plan::{Limit, MONITOR, Mode, Op, Outcome, Spelling, Streak};
+use goll::interrupt::WaitError;
+
+/// A try that fails counts as timed out.
+pub(crate) fn outcome(result: Result<(), WaitError>) -> Outcome {
+    match result {
+        Ok(()) => Outcome::Done,
+        Err(WaitError::Interrupted) => Outcome::Interrupted,
+        Err(_) => Outcome::Failed,
+    }
+}
 
 /// What a lock says of itself.
 #[derive(Debug, PartialEq, Eq)]
@@ -32,6 +55,8 @@ pub(crate) struct Status {
 #[derive(Debug, PartialEq, Eq)]
 pub(crate) struct Signals {
     pub(crate) permits: usize,
+    /// Those of the wait queue's condition.
+    pub(crate) tokens: usize,
     pub(crate) has_takers: bool,
     pub(crate) has_listeners: bool,
 }
@@ -39,7 +64,7 @@ pub(crate) struct Signals {
 pub(crate) type Held<'a> = Box<dyn Guard<'a> + 'a>;
 
 pub(crate) trait Lock {
-    fn lock(&self, mode: Mode, limit: Limit, spelling: Spelling) -> Option<Held<'_>>;
+    fn lock(&self, mode: Mode, limit: Limit, spelling: Spelling) -> Result<Held<'_>, WaitError>;
 
     fn is_locked(&self) -> bool;
 
@@ -63,7 +88,7 @@ pub(crate) trait Lock {
         unreachable!("{streak:?} needs a lock with readers")
     }
 
-    /// Notifies the condition variable or uses the semaphore. Only [`MONITOR`] is asked.
+    /// Notifies the condition variable, or uses the semaphore or the wait queue. Only [`MONITOR`] is asked.
     fn signal(&self, op: Op, _: Spelling) -> Outcome {
         unreachable!("{op:?} needs {MONITOR:?} to be a mutex")
     }

@@ -3,6 +3,7 @@
 use super::{Guard, Held, Lock};
 use crate::plan::{Limit, Mode, Op, Outcome, Spelling};
 use crate::port::{Moment, Sim};
+use goll::interrupt::WaitError;
 use goll::mutex::{ReentrantMutex, ReentrantMutexGuard};
 
 pub(super) fn new<const POLICY: u32>() -> Box<dyn Lock> {
@@ -10,7 +11,7 @@ pub(super) fn new<const POLICY: u32>() -> Box<dyn Lock> {
 }
 
 impl<const POLICY: u32> Lock for ReentrantMutex<(), Sim, POLICY> {
-    fn lock(&self, _: Mode, limit: Limit, spelling: Spelling) -> Option<Held<'_>> {
+    fn lock(&self, _: Mode, limit: Limit, spelling: Spelling) -> Result<Held<'_>, WaitError> {
         let guard = within!(
             limit,
             spelling,
@@ -20,8 +21,8 @@ impl<const POLICY: u32> Lock for ReentrantMutex<(), Sim, POLICY> {
             try_lock_until,
             try_lock_for
         );
-        assert_eq!(self.is_owned_by_current_thread(), guard.is_some());
-        Some(Box::new(guard?))
+        assert_eq!(self.is_owned_by_current_thread(), guard.is_ok());
+        Ok(Box::new(guard?))
     }
 
     fn is_locked(&self) -> bool {
@@ -39,8 +40,8 @@ impl<'a, const POLICY: u32> Guard<'a> for ReentrantMutexGuard<'a, (), Sim, POLIC
         match op {
             Op::Reenter(_, limit) => {
                 match Lock::lock(Self::remutex(&self), Mode::Write, limit, spelling) {
-                    Some(inner) => (inner, Outcome::Done),
-                    None => (self, Outcome::Failed),
+                    Ok(inner) => (inner, Outcome::Done),
+                    Err(_) => (self, Outcome::Failed),
                 }
             }
             Op::Bump(..) if spelling == Spelling::Closure => {

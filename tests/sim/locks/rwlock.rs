@@ -4,6 +4,7 @@ use super::{Guard, Held, Lock};
 use crate::fiber;
 use crate::plan::{Limit, Mode, Op, Outcome, Spelling, Streak};
 use crate::port::{Moment, Sim};
+use goll::interrupt::{InterruptibleRwLock, InterruptibleUpgrade, WaitError};
 use goll::lock_api::{
     RwLockReadGuard as Read, RwLockUpgradableReadGuard as Upgradable, RwLockWriteGuard as Write,
 };
@@ -20,9 +21,35 @@ enum RwGuard<'a, const POLICY: u32, const LEAVES: usize> {
 }
 
 impl<const POLICY: u32, const LEAVES: usize> Lock for RwLock<(), Sim, POLICY, LEAVES> {
-    fn lock(&self, mode: Mode, limit: Limit, spelling: Spelling) -> Option<Held<'_>> {
-        Some(Box::new(match mode {
-            Mode::Read => RwGuard::Read(within!(
+    fn lock(&self, mode: Mode, limit: Limit, spelling: Spelling) -> Result<Held<'_>, WaitError> {
+        Ok(Box::new(match (mode, limit) {
+            (Mode::Read, Limit::Interruptible(deadline)) => RwGuard::Read(interruptibly!(
+                deadline,
+                spelling,
+                self,
+                read_interruptible,
+                read_interruptible_until,
+                read_interruptible_for
+            )?),
+            (Mode::Write, Limit::Interruptible(deadline)) => RwGuard::Write(interruptibly!(
+                deadline,
+                spelling,
+                self,
+                write_interruptible,
+                write_interruptible_until,
+                write_interruptible_for
+            )?),
+            (Mode::Upgradable, Limit::Interruptible(deadline)) => {
+                RwGuard::Upgradable(interruptibly!(
+                    deadline,
+                    spelling,
+                    self,
+                    upgradable_read_interruptible,
+                    upgradable_read_interruptible_until,
+                    upgradable_read_interruptible_for
+                )?)
+            }
+            (Mode::Read, _) => RwGuard::Read(within!(
                 limit,
                 spelling,
                 self,
@@ -31,7 +58,7 @@ impl<const POLICY: u32, const LEAVES: usize> Lock for RwLock<(), Sim, POLICY, LE
                 try_read_until,
                 try_read_for
             )?),
-            Mode::Write => RwGuard::Write(within!(
+            (Mode::Write, _) => RwGuard::Write(within!(
                 limit,
                 spelling,
                 self,
@@ -40,7 +67,7 @@ impl<const POLICY: u32, const LEAVES: usize> Lock for RwLock<(), Sim, POLICY, LE
                 try_write_until,
                 try_write_for
             )?),
-            Mode::Upgradable => RwGuard::Upgradable(within!(
+            (Mode::Upgradable, _) => RwGuard::Upgradable(within!(
                 limit,
                 spelling,
                 self,
@@ -98,6 +125,26 @@ impl<'a, const POLICY: u32, const LEAVES: usize> Guard<'a> for RwGuard<'a, POLIC
             (Self::Upgradable(guard), Op::Upgrade(_, limit)) => match (limit, spelling) {
                 (Limit::Block, _) => Ok(Upgradable::upgrade(guard)),
                 (Limit::Try, _) => Upgradable::try_upgrade(guard),
+                (Limit::Interruptible(deadline), _) => {
+                    let result = match (deadline, spelling) {
+                        (None, _) => guard
+                            .upgrade_interruptible()
+                            .map_err(|(guard, _)| (guard, WaitError::Interrupted)),
+                        (Some(tick), Spelling::Other) => {
+                            guard.upgrade_interruptible_for(Moment(tick).as_timeout())
+                        }
+                        (Some(tick), _) => guard.upgrade_interruptible_until(Moment(tick)),
+                    };
+                    match result {
+                        Ok(guard) => Ok(guard),
+                        Err((guard, error)) => {
+                            return (
+                                Box::new(Self::Upgradable(guard)),
+                                super::outcome(Err(error)),
+                            );
+                        }
+                    }
+                }
                 (Limit::Until(tick), Spelling::Usual | Spelling::Closure) => {
                     Upgradable::try_upgrade_until(guard, Moment(tick))
                 }
@@ -132,6 +179,7 @@ impl<'a, const POLICY: u32, const LEAVES: usize> Guard<'a> for RwGuard<'a, POLIC
                 guard.with_upgraded(body);
                 return true;
             }
+            Limit::Interruptible(_) => unreachable!("`with_upgraded` cannot be interrupted"),
             Limit::Try => guard.try_with_upgraded(body),
             Limit::Until(tick) if tick % 2 == 0 => {
                 guard.try_with_upgraded_until(Moment(tick), body)
