@@ -126,6 +126,6 @@ watched! {
                 scope.spawn(|| (0..100).for_each(|_| come_and_go()));
             }
         });
-        assert_eq!(claimed(&POOL), []);
+        assert!(claimed(&POOL).is_empty());
     }
 }
