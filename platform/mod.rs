@@ -6,12 +6,26 @@
 //! | `Portable` | feature `std` | `std::sync::Condvar` | off Linux |
 //! | `bound::Bound` | feature `bind`, and a kernel that calls `bind!` | the kernel's means | unless one of those exists on Unix or Windows |
 //! | [`Spin`] | nothing | spinning | otherwise |
+//! | `atomic_wait::AtomicWait` | feature `atomic-wait`, and a system that it supports | the system's wait on an address | never |
 //!
 //! Miri lacks the system calls of `Linux`, so there the default with `std` is `Portable`.
 //!
 //! With feature `critical-section`, the default `Spin` guards its queues with `CriticalMetalock`, so
 //! an interrupt handler may release a semaphore or notify a condition variable.
 
+#[cfg(all(
+    feature = "atomic-wait",
+    any(
+        windows,
+        target_os = "linux",
+        target_os = "android",
+        target_os = "freebsd",
+        target_os = "macos",
+        target_os = "ios",
+        target_os = "watchos"
+    )
+))]
+pub mod atomic_wait;
 #[cfg(feature = "bind")]
 pub mod bound;
 #[cfg(feature = "critical-section")]

@@ -82,6 +82,15 @@ fn passes_on_the_host<P: Platform>(last_check: &str) {
     assert!(names.passed.contains(&last_check));
 }
 
+#[cfg(all(feature = "atomic-wait", target_os = "linux"))]
+watched! {
+    fn the_platform_on_atomic_wait_passes() {
+        use goll::platform::atomic_wait::AtomicWait;
+        passes_on_the_host::<AtomicWait>("lock::release_hands_over");
+        passes_on_the_host::<Ranked<AtomicWait>>("interruption::comes_from_a_thread");
+    }
+}
+
 /// No threads, no interrupts and no clock.
 struct Bare;
 
