@@ -74,6 +74,7 @@ impl<P: Platform, const POLICY: u32> RawCondvar<P, POLICY> {
     ///
     /// `state` is the caller's hold on `mutex`.
     #[inline]
+    #[track_caller]
     pub(crate) unsafe fn wait_within(
         &self,
         mutex: &RawMutex<P, POLICY>,
@@ -115,6 +116,7 @@ unsafe impl<P: Platform, const POLICY: u32> lock_api::RawCondvar for RawCondvar<
     type RawMutex = RawMutex<P, POLICY>;
 
     #[inline]
+    #[track_caller]
     unsafe fn wait(&self, mutex: &RawMutex<P, POLICY>, state: &mut LockState<P>) {
         // SAFETY: the caller's state holds that acquisition.
         unsafe { self.wait_within(mutex, state, &Limit::Endless) };
@@ -138,6 +140,7 @@ unsafe impl<P: Platform, const POLICY: u32> lock_api::RawCondvarTimed for RawCon
     }
 
     #[inline]
+    #[track_caller]
     unsafe fn wait_until(
         &self,
         mutex: &RawMutex<P, POLICY>,

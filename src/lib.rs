@@ -27,6 +27,8 @@
 //! | `bind` | `bind!`, which puts the types at the root on a kernel | One call of `bind!`, except under Unix or Windows with `std` or Linux with `futex`. It changes the default platform. |
 //! | `portable-atomic` | Chips without compare-and-swap | On those, `critical-section` or another fallback of `portable-atomic` |
 //! | `critical-section` | A metalock that holds off interrupts | On bare metal, an implementation of `critical-section`, which the default platform then uses |
+//! | `deadlock-reports` | Deadlock panics that name the caller and the cycle, which targets with 64-bit atomics or `futex` always have | Flash, and RAM in each thread's record |
+//! | `trace` | `deadlock-reports`, an [event](trace) for each wait and boost, and with `std` a collector | |
 //! | `conformance` | A suite that checks a port | |
 //! | `catalog` | The busy-waiting locks of the literature | |
 //! | `arc_lock` | Guards that own an `Arc` of their lock | A global allocator |
@@ -58,6 +60,7 @@ pub mod port;
 mod primitive;
 pub mod rwlock;
 pub mod semaphore;
+pub mod trace;
 mod turnstile;
 pub mod wait_queue;
 

@@ -106,6 +106,7 @@ unsafe impl<P: Platform, const POLICY: u32> lock_api::RawMutex for RawMutex<P, P
     type Guard = LockState<P>;
 
     #[inline]
+    #[track_caller]
     fn lock(&self) -> LockState<P> {
         LockState::new(self.goll.write())
     }
@@ -142,11 +143,13 @@ unsafe impl<P: Platform, const POLICY: u32> lock_api::RawMutexTimed for RawMutex
     type Instant = P::Instant;
 
     #[inline]
+    #[track_caller]
     fn try_lock_for(&self, timeout: Duration) -> Option<LockState<P>> {
         (self.goll.try_write(|| Limit::after(timeout))).map(LockState::new)
     }
 
     #[inline]
+    #[track_caller]
     fn try_lock_until(&self, deadline: P::Instant) -> Option<LockState<P>> {
         (self.goll.try_write(|| Limit::until(deadline))).map(LockState::new)
     }
@@ -161,6 +164,7 @@ unsafe impl<P: Platform> lock_api::GetThreadId for RawThreadId<P> {
     const INIT: Self = Self(PhantomData);
 
     #[inline]
+    #[track_caller]
     fn nonzero_thread_id(&self) -> NonZeroUsize {
         assert!(
             !P::in_interrupt(),

@@ -17,8 +17,9 @@ use crate::primitive::{
     Ordering::{Acquire, Relaxed, Release},
     const_fn,
 };
+use crate::trace::Kind;
 use crate::turnstile::{
-    self, Attempt, Limit, Line, Refusal, Resource, Role, Roles, Turnstile, Waiter,
+    self, Attempt, Limit, Line, Refusal, Resource, Role, Roles, Site, Span, Turnstile, Waiter,
 };
 use core::{fmt, time::Duration};
 
@@ -70,10 +71,9 @@ impl<P: Platform, const POLICY: u32> Semaphore<P, POLICY> {
     ///
     /// If it would wait in an interrupt handler. So do the timed calls.
     #[inline]
+    #[track_caller]
     pub fn acquire(&self) {
-        if !self.try_acquire() {
-            self.wait(&Limit::Block);
-        }
+        self.acquire_within(|| Limit::Block);
     }
 
     /// Takes a permit if one is free, and returns whether it did.
@@ -87,21 +87,23 @@ impl<P: Platform, const POLICY: u32> Semaphore<P, POLICY> {
     /// Waits up to `timeout` for a permit, and returns whether it took one.
     #[inline]
     #[must_use]
+    #[track_caller]
     pub fn try_acquire_for(&self, timeout: Duration) -> bool {
-        self.try_acquire() || self.wait(&Limit::after(timeout))
+        self.acquire_within(|| Limit::after(timeout)).is_some()
     }
 
     /// Waits until `deadline` for a permit, and returns whether it took one.
     #[inline]
     #[must_use]
+    #[track_caller]
     pub fn try_acquire_until(&self, deadline: P::Instant) -> bool {
-        self.try_acquire() || self.wait(&Limit::until(deadline))
+        self.acquire_within(|| Limit::until(deadline)).is_some()
     }
 
     forms! {
         /// Waits for a permit and takes it.
         pub fn acquire_interruptible, acquire_interruptible_for, acquire_interruptible_until(&self) -> ()
-            = |limit| (self.try_acquire() || self.wait(&limit())).then_some(());
+            = |limit| self.acquire_within(limit);
     }
 
     /// Adds one permit.
@@ -148,11 +150,13 @@ impl<P: Platform, const POLICY: u32> Semaphore<P, POLICY> {
 
     #[cold]
     #[inline(never)]
-    fn wait(&self, limit: &Limit<P::Instant>) -> bool {
+    fn wait(&self, limit: &Limit<P::Instant>, site: Site) -> Result<(), Refusal> {
         let _call = Call::<P>::begin();
         if limit.has_passed::<P>() {
-            return false;
+            return Err(Refusal::Busy);
         }
+        let span = Span::new(self, Kind::Semaphore, Role::Write, site);
+        span.begin::<P>();
         let mut attempt = || {
             if self.try_acquire() {
                 Attempt::Entered
@@ -165,8 +169,25 @@ impl<P: Platform, const POLICY: u32> Semaphore<P, POLICY> {
             }
         };
         let patience = Self::POLICY.patience_limit();
-        patience.is_some_and(|patience| turnstile::be_patient(self, patience, limit, &mut attempt))
-            || Refusal::or_busy(turnstile::wait(self, Role::Write, limit)).is_some()
+        let result = if patience
+            .is_some_and(|patience| turnstile::be_patient(self, patience, limit, &mut attempt))
+        {
+            Ok(())
+        } else {
+            turnstile::wait(self, Role::Write, limit)
+        };
+        span.end::<P>(result);
+        result
+    }
+
+    /// Takes a permit within `limit`, which is worked out only if none is free.
+    #[inline(always)]
+    #[track_caller]
+    fn acquire_within(&self, limit: impl FnOnce() -> Limit<P::Instant>) -> Option<()> {
+        if self.try_acquire() {
+            return Some(());
+        }
+        Refusal::or_busy::<P, _>(self.wait(&limit(), Site::caller()))
     }
 }
 

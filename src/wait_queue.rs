@@ -22,8 +22,9 @@ use crate::primitive::{
     Ordering::{Acquire, Relaxed, Release},
     const_fn,
 };
+use crate::trace::Kind;
 use crate::turnstile::{
-    self, Limit, Line, Queue, Refusal, Resource, Role, Roles, Turnstile, Waiter,
+    self, Limit, Line, Queue, Refusal, Resource, Role, Roles, Site, Span, Turnstile, Waiter,
 };
 use core::{fmt, time::Duration};
 
@@ -69,6 +70,7 @@ impl<P: Platform, const POLICY: u32> WaitQueue<P, POLICY> {
 
     /// Waits until `condition` gives `true`.
     #[inline]
+    #[track_caller]
     pub fn wait_until(&self, mut condition: impl FnMut() -> bool) {
         self.wait(&mut condition, &Limit::Endless);
     }
@@ -76,6 +78,7 @@ impl<P: Platform, const POLICY: u32> WaitQueue<P, POLICY> {
     /// Waits up to `timeout` for `condition`, and returns whether it gave `true`.
     #[inline]
     #[must_use]
+    #[track_caller]
     pub fn wait_timeout(&self, timeout: Duration, mut condition: impl FnMut() -> bool) -> bool {
         self.wait(&mut condition, &Limit::after(timeout))
     }
@@ -83,6 +86,7 @@ impl<P: Platform, const POLICY: u32> WaitQueue<P, POLICY> {
     /// Waits until `deadline` for `condition`, and returns whether it gave `true`.
     #[inline]
     #[must_use]
+    #[track_caller]
     pub fn wait_deadline(&self, deadline: P::Instant, mut condition: impl FnMut() -> bool) -> bool {
         self.wait(&mut condition, &Limit::until(deadline))
     }
@@ -93,6 +97,7 @@ impl<P: Platform, const POLICY: u32> WaitQueue<P, POLICY> {
     ///
     /// If the thread is [interrupted](crate::interrupt) first.
     #[inline]
+    #[track_caller]
     pub fn wait_until_interruptible(
         &self,
         mut condition: impl FnMut() -> bool,
@@ -107,6 +112,7 @@ impl<P: Platform, const POLICY: u32> WaitQueue<P, POLICY> {
     ///
     /// If the thread is interrupted first, or the time runs out.
     #[inline]
+    #[track_caller]
     pub fn wait_timeout_interruptible(
         &self,
         timeout: Duration,
@@ -122,6 +128,7 @@ impl<P: Platform, const POLICY: u32> WaitQueue<P, POLICY> {
     ///
     /// If the thread is interrupted first, or the time runs out.
     #[inline]
+    #[track_caller]
     pub fn wait_deadline_interruptible(
         &self,
         deadline: P::Instant,
@@ -154,6 +161,7 @@ impl<P: Platform, const POLICY: u32> WaitQueue<P, POLICY> {
         self.word.load(Relaxed) & CONTENDED != 0
     }
 
+    #[track_caller]
     fn wait(&self, condition: &mut dyn FnMut() -> bool, limit: &Limit<P::Instant>) -> bool {
         loop {
             let is_last_test = limit.has_passed::<P>();
@@ -165,7 +173,15 @@ impl<P: Platform, const POLICY: u32> WaitQueue<P, POLICY> {
             }
             let _call = Call::<P>::begin();
             let sleep = Sleep { queue: self, seen };
-            Refusal::or_busy(turnstile::wait_once(&sleep, Role::Write, limit));
+            let span = Span::new(self, Kind::WaitQueue, Role::Write, Site::caller());
+            span.begin::<P>();
+            let result = match turnstile::wait_once(&sleep, Role::Write, limit) {
+                // A wake has kept it from queueing, or it has been suspended.
+                Err(Refusal::Busy) if !limit.has_passed::<P>() => Ok(()),
+                result => result,
+            };
+            span.end::<P>(result);
+            Refusal::or_busy::<P, _>(result);
         }
     }
 

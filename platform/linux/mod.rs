@@ -16,6 +16,7 @@ mod cpus;
 mod futex;
 mod lend;
 mod metalock;
+mod name;
 mod node;
 mod parker;
 mod priority;
@@ -99,6 +100,13 @@ unsafe impl Platform for Linux {
 
     fn base_priority(thread: FutexParker) -> Option<Priority> {
         thread.0.poll()
+    }
+
+    fn describe_thread(
+        thread: &Thread<Self>,
+        f: &mut core::fmt::Formatter<'_>,
+    ) -> core::fmt::Result {
+        name::describe(thread.parker().0, f)
     }
 
     /// The thread's index, which unlike its CPU needs no system call and does not change.

@@ -4,12 +4,13 @@ use super::Goll;
 use crate::csnzi::threaded::{Counts, Manner, Mode, Root};
 use crate::policy::Order;
 use crate::port::Platform;
-use crate::turnstile::{self, Attempt, Limit, Refusal, Role, Roles};
+use crate::turnstile::{self, Attempt, Limit, Refusal, Role, Roles, Span};
 
 /// How the tries from outside the queue ended.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Outside {
     Entered,
+    /// Its span has begun, and the caller ends that.
     Queue,
     /// It has no time to wait, but a step may admit it at once.
     Overtake,
@@ -25,6 +26,7 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize, con
         &self,
         role: Role,
         limit: &Limit<P::Instant>,
+        span: Span,
         enter: &mut dyn FnMut(Manner) -> bool,
     ) -> Outside {
         let manner = if matches!(limit, Limit::Try) {
@@ -49,6 +51,7 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize, con
         {
             return Outside::Refused(Refusal::TooManyReaders);
         }
+        span.begin::<P>();
         let mut attempt = || {
             if enter(Manner::Polite) {
                 Attempt::Entered
@@ -61,6 +64,7 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize, con
                 if !matches!(self.prospects(role), Attempt::Queue)
                     && turnstile::be_patient(self, patience, limit, &mut attempt) =>
             {
+                span.end::<P>(Ok(()));
                 Outside::Entered
             }
             _ => Outside::Queue,

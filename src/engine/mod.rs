@@ -31,8 +31,9 @@ pub(crate) use hold::{Hold, guard_state};
 use crate::csnzi::threaded::{Counts, Share, Threaded};
 use crate::policy::Policy;
 use crate::port::Platform;
-use crate::primitive::const_fn;
-use crate::turnstile::{Role, Roles, Turnstile};
+use crate::primitive::{ROOMY, const_fn};
+use crate::trace::Kind;
+use crate::turnstile::{Role, Roles, Site, Span, Turnstile};
 use core::fmt;
 use hold::Holder;
 
@@ -101,6 +102,17 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize, con
             .field("locked", &self.is_locked())
             .field("has_waiters", &self.is_contended())
             .finish()
+    }
+
+    /// The wait, if there is one, of a call at `site` that asks for `role`.
+    #[inline(always)]
+    fn span(&self, role: Role, site: Site) -> Span {
+        let kind = match (READS, ROOMY) {
+            (false, _) => Kind::Mutex,
+            (true, true) => Kind::RwLock,
+            (true, false) => Kind::Lock,
+        };
+        Span::new(self, kind, role, site)
     }
 
     /// The kind of read that `role` asks for, if any.

@@ -2,28 +2,30 @@
 
 use super::Goll;
 use super::enter::Outside;
-use crate::csnzi::threaded::{Claim, Departed, DuringTrial, Share, Ticket};
+use crate::csnzi::threaded::{Claim, Counts, Departed, DuringTrial, Share, Ticket};
 use crate::port::{Call, Name, Platform};
-use crate::turnstile::{self, Limit, Refusal, Role};
+use crate::turnstile::{self, Limit, Refusal, Role, Site};
 
 impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize, const READS: bool>
     Goll<P, POLICY, LEAVES, ROOM, READS>
 {
     /// Reads, or panics with the reason why it never could.
     #[inline(always)]
+    #[track_caller]
     pub(crate) fn read(&self, share: Share) -> Ticket {
         let _call = Call::<P>::begin();
         if let Some(ticket) = self.arrive_fast(share) {
             return ticket;
         }
-        match self.acquire_shared(share, &Limit::Block) {
+        match self.acquire_shared(share, &Limit::Block, Site::caller()) {
             Ok(ticket) => ticket,
-            Err(refusal) => refusal.raise(),
+            Err(refusal) => refusal.raise::<P>(),
         }
     }
 
     /// Reads within `limit`, which is worked out only if the lock is busy.
     #[inline(always)]
+    #[track_caller]
     pub(crate) fn try_read(
         &self,
         share: Share,
@@ -31,7 +33,7 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize, con
     ) -> Option<Ticket> {
         let _call = Call::<P>::begin();
         match self.arrive_fast(share) {
-            None => Refusal::or_busy(self.acquire_shared(share, &limit())),
+            None => Refusal::or_busy::<P, _>(self.acquire_shared(share, &limit(), Site::caller())),
             ticket => ticket,
         }
     }
@@ -55,7 +57,12 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize, con
     /// Every other way in: by trying again, or through the queue.
     #[cold]
     #[inline(never)]
-    fn acquire_shared(&self, share: Share, limit: &Limit<P::Instant>) -> Result<Ticket, Refusal> {
+    fn acquire_shared(
+        &self,
+        share: Share,
+        limit: &Limit<P::Instant>,
+        site: Site,
+    ) -> Result<Ticket, Refusal> {
         let me = self.csnzi.reader();
         // A waiting writer waits for a thread that reads already. A try call need not pass it.
         let again = !matches!(limit, Limit::Try) && me.is_some_and(|me| self.csnzi.is_read_by(me));
@@ -66,7 +73,8 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize, con
             (Share::Upgradable, true) => Role::UpgradableAgain,
         };
         let mut ticket = None;
-        let outside = self.enter_outside(role, limit, &mut |_| {
+        let span = self.span(role, site);
+        let outside = self.enter_outside(role, limit, span, &mut |_| {
             ticket = self.arrive(share, DuringTrial::Arrive);
             ticket.is_some()
         });
@@ -79,7 +87,11 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize, con
         // Whoever admits us arrives at the root on our behalf, and names us in the reserved slot.
         let claim = self.csnzi.claim(me, self.csnzi.tag());
         claim.free_slot().inspect(|slot| slot.set(Name::RESERVED));
-        match turnstile::wait(self, role, limit) {
+        let result = turnstile::wait(self, role, limit);
+        if outside == Outside::Queue {
+            span.end::<P>(result);
+        }
+        match result {
             Ok(()) => Ok(claim.into_ticket(share)),
             Err(refusal) => {
                 claim.free_slot().inspect(|slot| slot.set(Name::FREE));
@@ -88,16 +100,19 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize, con
         }
     }
 
-    /// Arrives at the root, past any waiter and any limit, for a caller that reads already. It fails
-    /// if that read is clearly not the only one. This is the trade of Section 3.2.1.
+    /// Arrives at the root for a caller that reads already. It fails if that read is clearly not the only
+    /// one. This is the trade of Section 3.2.1.
     pub(crate) fn arrive_to_upgrade(&self) -> Option<Ticket> {
+        self.arrive_past_waiters(Counts::has_one_read_at_most)
+    }
+
+    /// Arrives at the root, past any waiter and any limit, if it has counts that `allow` it.
+    pub(super) fn arrive_past_waiters(&self, allow: fn(Counts) -> bool) -> Option<Ticket> {
         let _call = Call::<P>::begin();
         let me = self.csnzi.reader();
         loop {
             let root = self.csnzi.root.peek();
-            let counts = root
-                .counts()
-                .filter(|counts| counts.has_one_read_at_most())?;
+            let counts = root.counts().filter(|&counts| allow(counts))?;
             let claim = self.csnzi.claim(me, counts.tag());
             let entry = me.zip(claim.free_slot());
             let new = self.csnzi.named(counts, Share::Read, entry).root();

@@ -3,8 +3,7 @@
 use super::{Goll, Hold, Holder};
 use crate::csnzi::threaded::{Share, Ticket};
 use crate::policy::Turn;
-use crate::port::{Call, Platform};
-use crate::turnstile;
+use crate::port::Platform;
 
 impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize, const READS: bool>
     Goll<P, POLICY, LEAVES, ROOM, READS>
@@ -33,31 +32,6 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize, con
     /// Reads beside a counted reader, past any waiter and the limit of `Inherit::All`. It fails if
     /// there is no such reader, or the count is full.
     pub(crate) fn join_readers(&self) -> Option<Ticket> {
-        let _call = Call::<P>::begin();
-        let me = self.csnzi.reader();
-        loop {
-            let root = self.csnzi.root.peek();
-            let counts =
-                (root.counts()).filter(|counts| counts.has_surplus() && !counts.is_full())?;
-            let claim = self.csnzi.claim(me, counts.tag());
-            let entry = me.zip(claim.free_slot());
-            let new = self.csnzi.named(counts, Share::Read, entry).root();
-            let mut arrived = false;
-            if root.is_contended() {
-                turnstile::update(self, |line| {
-                    arrived = self.csnzi.root.replace(root, new);
-                    if let Some(entry) = entry.filter(|_| arrived) {
-                        line.add_reader(entry);
-                    }
-                });
-            } else {
-                arrived = self.csnzi.root.replace(root, new);
-            }
-            if arrived {
-                return Some(claim.into_ticket(Share::Read));
-            } else if let Some(slot) = claim.free_slot() {
-                self.csnzi.take_back(slot, |left| self.hand_over(left));
-            }
-        }
+        self.arrive_past_waiters(|counts| counts.has_surplus() && !counts.is_full())
     }
 }

@@ -5,31 +5,38 @@ use super::{Goll, Hold, Holder};
 use crate::csnzi::threaded::{Counts, Manner, Mode, Root, Share, Ticket};
 use crate::port::{Call, Platform};
 use crate::primitive::abort_on_unwind;
-use crate::turnstile::{self, Entry, Limit, Refusal, Resource, Role, Woken};
+use crate::trace::Kind;
+use crate::turnstile::{self, Entry, Limit, Refusal, Resource, Role, Site, Span, Woken};
 
 impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize, const READS: bool>
     Goll<P, POLICY, LEAVES, ROOM, READS>
 {
     /// Writes, or panics with the reason why it never could.
     #[inline(always)]
+    #[track_caller]
     pub(crate) fn write(&self) -> Hold<P> {
         let _call = Call::<P>::begin();
         let me = Holder::current();
         if !self.take_free(me)
-            && let Err(refusal) = self.acquire_exclusive(Role::Write, &Limit::Block)
+            && let Err(refusal) = self.acquire_exclusive(Role::Write, &Limit::Block, Site::caller())
         {
-            refusal.raise();
+            refusal.raise::<P>();
         }
         Hold::begin(me, Role::Write)
     }
 
     /// Writes within `limit`, which is worked out only if the lock is busy.
     #[inline(always)]
+    #[track_caller]
     pub(crate) fn try_write(&self, limit: impl FnOnce() -> Limit<P::Instant>) -> Option<Hold<P>> {
         let _call = Call::<P>::begin();
         let me = Holder::current();
         if !self.take_free(me) {
-            Refusal::or_busy(self.acquire_exclusive(Role::Write, &limit()))?;
+            Refusal::or_busy::<P, _>(self.acquire_exclusive(
+                Role::Write,
+                &limit(),
+                Site::caller(),
+            ))?;
         }
         Some(Hold::begin(me, Role::Write))
     }
@@ -49,19 +56,27 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize, con
     /// Every other way in: by trying again, or through the queue.
     #[cold]
     #[inline(never)]
-    fn acquire_exclusive(&self, role: Role, limit: &Limit<P::Instant>) -> Result<(), Refusal> {
-        let limit = match self.take_outside(role, limit) {
+    fn acquire_exclusive(
+        &self,
+        role: Role,
+        limit: &Limit<P::Instant>,
+        site: Site,
+    ) -> Result<(), Refusal> {
+        let span = self.span(role, site);
+        match self.take_outside(role, limit, span) {
             Outside::Entered => return Ok(()),
             Outside::Refused(refusal) => return Err(refusal),
-            Outside::Overtake | Outside::Queue => limit,
-        };
-        turnstile::wait(self, role, limit)
+            Outside::Overtake | Outside::Queue => {}
+        }
+        let result = turnstile::wait(self, role, limit);
+        span.end::<P>(result);
+        result
     }
 
     /// It is a call of its own so that the wait after it is a tail call, and needs less stack.
     #[inline(never)]
-    fn take_outside(&self, role: Role, limit: &Limit<P::Instant>) -> Outside {
-        self.enter_outside(role, limit, &mut |manner| self.take(role, manner))
+    fn take_outside(&self, role: Role, limit: &Limit<P::Instant>, span: Span) -> Outside {
+        self.enter_outside(role, limit, span, &mut |manner| self.take(role, manner))
     }
 
     /// Enters as `role` without the metalock, unless that would wrong a holder or a waiter.
@@ -89,9 +104,10 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize, con
         &self,
         ticket: Ticket,
         limit: &Limit<P::Instant>,
+        site: Site,
     ) -> Result<Hold<P>, Refusal> {
         let _call = Call::<P>::begin();
-        self.acquire_exclusive(Role::Upgrade, limit)?;
+        self.acquire_exclusive(Role::Upgrade, limit, site)?;
         Ok(self.finish_upgrade(ticket, Share::Upgradable))
     }
 
@@ -197,6 +213,7 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize, con
     /// # Safety
     ///
     /// `hold` is the caller's write of this lock.
+    #[track_caller]
     pub(crate) unsafe fn wait_on(
         &self,
         condvar: &dyn Resource<P>,
@@ -206,16 +223,28 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize, con
         let _call = Call::<P>::begin();
         // SAFETY: the caller's promise. It is called once at most.
         let unlock = || unsafe { self.unlock_write(Hold { ..*hold }) };
-        let woken = turnstile::wait_for_notice(condvar, self, &Self::POLICY, limit, &unlock)
-            .unwrap_or_else(|refusal| refusal.raise());
+        let site = Site::caller();
+        let span = Span::new(condvar, Kind::Condvar, Role::Write, site);
+        span.begin::<P>();
+        let result = turnstile::wait_for_notice(condvar, self, &Self::POLICY, limit, &unlock);
+        span.end::<P>(match result {
+            Ok(Woken::TimedOut) => Err(Refusal::Busy),
+            other => other.map(drop),
+        });
+        let woken = match result {
+            Ok(woken) => woken,
+            Err(refusal) => refusal.raise::<P>(),
+        };
         // The caller's guard must be valid again whatever happens, so this cannot refuse or unwind.
         *hold = abort_on_unwind(|| {
-            if woken == Woken::Owner {
-                Hold::begin(Holder::current(), Role::Write)
-            } else {
-                self.try_write(|| Limit::Endless)
-                    .unwrap_or_else(|| Refusal::Busy.raise())
+            let me = Holder::current();
+            if woken != Woken::Owner
+                && !self.take_free(me)
+                && let Err(refusal) = self.acquire_exclusive(Role::Write, &Limit::Endless, site)
+            {
+                refusal.raise::<P>();
             }
+            Hold::begin(me, Role::Write)
         });
         woken
     }

@@ -9,7 +9,7 @@ use crate::rwlock::{
     ExclusiveState, RwLock, RwLockReadGuard, RwLockUpgradableReadGuard, RwLockWriteGuard,
     SharedState, UpgradableState,
 };
-use crate::turnstile::{Limit, Refusal};
+use crate::turnstile::{Limit, Refusal, Site};
 use core::time::Duration;
 
 /// Interruptible calls on a [`Mutex`].
@@ -140,10 +140,12 @@ impl<'a, T: ?Sized, P: Platform, const POLICY: u32, const LEAVES: usize> Interru
 {
     type Upgraded = RwLockWriteGuard<'a, T, P, POLICY, LEAVES>;
 
+    #[track_caller]
     fn upgrade_interruptible(self) -> Result<Self::Upgraded, (Self, Interrupted)> {
         upgrade(self, Limit::Interruptible).map_err(|guard| (guard, Interrupted::take::<P>()))
     }
 
+    #[track_caller]
     fn upgrade_interruptible_for(
         self,
         timeout: Duration,
@@ -151,6 +153,7 @@ impl<'a, T: ?Sized, P: Platform, const POLICY: u32, const LEAVES: usize> Interru
         upgrade(self, Limit::after(timeout)).map_err(|guard| (guard, WaitError::take::<P>()))
     }
 
+    #[track_caller]
     fn upgrade_interruptible_until(
         self,
         deadline: P::Instant,
@@ -159,6 +162,7 @@ impl<'a, T: ?Sized, P: Platform, const POLICY: u32, const LEAVES: usize> Interru
     }
 }
 
+#[track_caller]
 fn upgrade<'a, T: ?Sized, P: Platform, const POLICY: u32, const LEAVES: usize>(
     guard: RwLockUpgradableReadGuard<'a, T, P, POLICY, LEAVES>,
     limit: Limit<P::Instant>,
@@ -171,9 +175,13 @@ fn upgrade<'a, T: ?Sized, P: Platform, const POLICY: u32, const LEAVES: usize>(
     let upgraded = unsafe {
         let goll = &lock.raw().goll;
         // A guard does not give up its ticket.
-        goll.upgrade(goll.upgradable_ticket(), &limit.interruptible())
+        goll.upgrade(
+            goll.upgradable_ticket(),
+            &limit.interruptible(),
+            Site::caller(),
+        )
     };
-    let Some(hold) = Refusal::or_busy(upgraded) else {
+    let Some(hold) = Refusal::or_busy::<P, _>(upgraded) else {
         return Err(guard);
     };
     core::mem::forget(guard);

@@ -83,7 +83,7 @@ macro_rules! forms {
         }
     };
     (@one [$($signature:tt)*]) => { $($signature)*; };
-    (@one [$($signature:tt)*] $body:block) => { #[inline] $($signature)* $body };
+    (@one [$($signature:tt)*] $body:block) => { #[inline] #[track_caller] $($signature)* $body };
 }
 pub(crate) use forms;
 

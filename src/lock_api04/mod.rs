@@ -104,15 +104,23 @@ static_assertions::const_assert!(
 /// another hold than it thinks: a blocking lock, an unlock or a downgrade.
 #[inline(always)]
 fn never_unwind<T>(call: impl FnOnce() -> T) -> T {
-    /// A panic during unwinding is `core`'s only way to abort.
-    struct Abort;
-    impl Drop for Abort {
-        fn drop(&mut self) {
-            panic!("goll: a guard of `lock_api` 0.4 could outlive its hold, so this cannot unwind");
-        }
+    Abort.unless_returned(call())
+}
+
+/// Aborts if it is dropped, since a panic during unwinding is `core`'s only way to do that.
+struct Abort;
+
+impl Abort {
+    /// [`never_unwind`] for a call that needs its caller's location, which a closure would hide.
+    #[inline(always)]
+    fn unless_returned<T>(self, result: T) -> T {
+        core::mem::forget(self);
+        result
     }
-    let abort = Abort;
-    let result = call();
-    core::mem::forget(abort);
-    result
+}
+
+impl Drop for Abort {
+    fn drop(&mut self) {
+        panic!("goll: a guard of `lock_api` 0.4 could outlive its hold, so this cannot unwind");
+    }
 }

@@ -1,6 +1,6 @@
 //! The mutex behind the traits of 0.4. Its root names the holder, so a guard need not.
 
-use super::{RawMutex, RawThreadId, lock_api, never_unwind};
+use super::{Abort, RawMutex, RawThreadId, lock_api, never_unwind};
 use crate::policy::Turn;
 use crate::port::Platform;
 use crate::primitive::init;
@@ -13,8 +13,9 @@ unsafe impl<P: Platform, const POLICY: u32> lock_api::RawMutex for RawMutex<P, P
     type GuardMarker = lock_api::GuardNoSend;
 
     #[inline]
+    #[track_caller]
     fn lock(&self) {
-        never_unwind(|| self.goll.write());
+        Abort.unless_returned(self.goll.write());
     }
 
     #[inline]
@@ -51,11 +52,13 @@ unsafe impl<P: Platform, const POLICY: u32> lock_api::RawMutexTimed for RawMutex
     type Instant = P::Instant;
 
     #[inline]
+    #[track_caller]
     fn try_lock_for(&self, timeout: Duration) -> bool {
         self.goll.try_write(|| Limit::after(timeout)).is_some()
     }
 
     #[inline]
+    #[track_caller]
     fn try_lock_until(&self, deadline: P::Instant) -> bool {
         self.goll.try_write(|| Limit::until(deadline)).is_some()
     }

@@ -1,13 +1,13 @@
 //! The reader-writer lock behind the traits of 0.4.
 
-use super::{lock_api, never_unwind};
+use super::{Abort, lock_api, never_unwind};
 use crate::csnzi::threaded::Share;
 use crate::engine::{Goll, Hold};
 use crate::platform::DefaultPlatform;
 use crate::policy::{Inherit, Policy, Turn};
 use crate::port::Platform;
 use crate::primitive::{AtomicU8, Ordering::Relaxed, abort_on_unwind, const_fn, init};
-use crate::turnstile::{Limit, Refusal};
+use crate::turnstile::{Limit, Refusal, Site};
 use core::{fmt, time::Duration};
 
 /// The lock inside an [`RwLock`](super::RwLock), with no data: GOLL without leaves.
@@ -94,10 +94,12 @@ impl<P: Platform, const POLICY: u32, const READERS: usize> RawRwLock<P, POLICY, 
     /// # Safety
     ///
     /// The caller has the upgradable read of this lock.
+    #[track_caller]
     unsafe fn upgrade_within(&self, limit: &Limit<P::Instant>) -> Result<(), Refusal> {
         let ticket = self.goll.recover_ticket(Share::Upgradable);
+        let site = Site::caller();
         // SAFETY: the caller's promise.
-        abort_on_unwind(|| unsafe { self.goll.upgrade(ticket, limit) })?;
+        abort_on_unwind(|| unsafe { self.goll.upgrade(ticket, limit, site) })?;
         self.upgraded.store(1, Relaxed);
         Ok(())
     }
@@ -128,8 +130,9 @@ unsafe impl<P: Platform, const POLICY: u32, const READERS: usize> lock_api::RawR
     type GuardMarker = lock_api::GuardNoSend;
 
     #[inline]
+    #[track_caller]
     fn lock_shared(&self) {
-        never_unwind(|| self.goll.read(Share::Read));
+        Abort.unless_returned(self.goll.read(Share::Read));
     }
 
     #[inline]
@@ -144,8 +147,9 @@ unsafe impl<P: Platform, const POLICY: u32, const READERS: usize> lock_api::RawR
     }
 
     #[inline]
+    #[track_caller]
     fn lock_exclusive(&self) {
-        never_unwind(|| self.goll.write());
+        Abort.unless_returned(self.goll.write());
     }
 
     #[inline]
@@ -206,6 +210,7 @@ unsafe impl<P: Platform, const POLICY: u32, const READERS: usize> lock_api::RawR
     type Instant = P::Instant;
 
     #[inline]
+    #[track_caller]
     fn try_lock_shared_for(&self, timeout: Duration) -> bool {
         self.goll
             .try_read(Share::Read, || Limit::after(timeout))
@@ -213,6 +218,7 @@ unsafe impl<P: Platform, const POLICY: u32, const READERS: usize> lock_api::RawR
     }
 
     #[inline]
+    #[track_caller]
     fn try_lock_shared_until(&self, deadline: P::Instant) -> bool {
         self.goll
             .try_read(Share::Read, || Limit::until(deadline))
@@ -220,11 +226,13 @@ unsafe impl<P: Platform, const POLICY: u32, const READERS: usize> lock_api::RawR
     }
 
     #[inline]
+    #[track_caller]
     fn try_lock_exclusive_for(&self, timeout: Duration) -> bool {
         self.goll.try_write(|| Limit::after(timeout)).is_some()
     }
 
     #[inline]
+    #[track_caller]
     fn try_lock_exclusive_until(&self, deadline: P::Instant) -> bool {
         self.goll.try_write(|| Limit::until(deadline)).is_some()
     }
@@ -235,6 +243,7 @@ unsafe impl<P: Platform, const POLICY: u32, const READERS: usize> lock_api::RawR
     for RawRwLock<P, POLICY, READERS>
 {
     #[inline]
+    #[track_caller]
     fn lock_shared_recursive(&self) {
         if self.goll.join_readers().is_none() {
             self.goll.read(Share::Read);
@@ -253,6 +262,7 @@ unsafe impl<P: Platform, const POLICY: u32, const READERS: usize> lock_api::RawR
     for RawRwLock<P, POLICY, READERS>
 {
     #[inline]
+    #[track_caller]
     fn try_lock_shared_recursive_for(&self, timeout: Duration) -> bool {
         self.goll.join_readers().is_some()
             || self
@@ -262,6 +272,7 @@ unsafe impl<P: Platform, const POLICY: u32, const READERS: usize> lock_api::RawR
     }
 
     #[inline]
+    #[track_caller]
     fn try_lock_shared_recursive_until(&self, deadline: P::Instant) -> bool {
         self.goll.join_readers().is_some()
             || self
@@ -277,8 +288,9 @@ unsafe impl<P: Platform, const POLICY: u32, const READERS: usize> lock_api::RawR
     for RawRwLock<P, POLICY, READERS>
 {
     #[inline]
+    #[track_caller]
     fn lock_upgradable(&self) {
-        never_unwind(|| self.goll.read(Share::Upgradable));
+        Abort.unless_returned(self.goll.read(Share::Upgradable));
     }
 
     #[inline]
@@ -295,15 +307,18 @@ unsafe impl<P: Platform, const POLICY: u32, const READERS: usize> lock_api::RawR
     }
 
     #[inline]
+    #[track_caller]
     unsafe fn upgrade(&self) {
         // SAFETY: the caller has that hold.
-        unsafe { self.upgrade_within(&Limit::Block) }.unwrap_or_else(|refusal| refusal.raise());
+        if let Err(refusal) = unsafe { self.upgrade_within(&Limit::Block) } {
+            refusal.raise::<P>();
+        }
     }
 
     #[inline]
     unsafe fn try_upgrade(&self) -> bool {
         // SAFETY: the caller has that hold.
-        Refusal::or_busy(unsafe { self.upgrade_within(&Limit::Try) }).is_some()
+        Refusal::or_busy::<P, _>(unsafe { self.upgrade_within(&Limit::Try) }).is_some()
     }
 }
 
@@ -343,6 +358,7 @@ unsafe impl<P: Platform, const POLICY: u32, const READERS: usize> lock_api::RawR
     for RawRwLock<P, POLICY, READERS>
 {
     #[inline]
+    #[track_caller]
     fn try_lock_upgradable_for(&self, timeout: Duration) -> bool {
         self.goll
             .try_read(Share::Upgradable, || Limit::after(timeout))
@@ -350,6 +366,7 @@ unsafe impl<P: Platform, const POLICY: u32, const READERS: usize> lock_api::RawR
     }
 
     #[inline]
+    #[track_caller]
     fn try_lock_upgradable_until(&self, deadline: P::Instant) -> bool {
         self.goll
             .try_read(Share::Upgradable, || Limit::until(deadline))
@@ -357,14 +374,16 @@ unsafe impl<P: Platform, const POLICY: u32, const READERS: usize> lock_api::RawR
     }
 
     #[inline]
+    #[track_caller]
     unsafe fn try_upgrade_for(&self, timeout: Duration) -> bool {
         // SAFETY: the caller has that hold.
-        Refusal::or_busy(unsafe { self.upgrade_within(&Limit::after(timeout)) }).is_some()
+        Refusal::or_busy::<P, _>(unsafe { self.upgrade_within(&Limit::after(timeout)) }).is_some()
     }
 
     #[inline]
+    #[track_caller]
     unsafe fn try_upgrade_until(&self, deadline: P::Instant) -> bool {
         // SAFETY: the caller has that hold.
-        Refusal::or_busy(unsafe { self.upgrade_within(&Limit::until(deadline)) }).is_some()
+        Refusal::or_busy::<P, _>(unsafe { self.upgrade_within(&Limit::until(deadline)) }).is_some()
     }
 }

@@ -31,7 +31,8 @@ cfg_select! {
 }
 pub(crate) use thread::{Lender, Loan, Recent};
 
-use core::{num::NonZeroUsize, ptr::NonNull};
+use crate::trace::Event;
+use core::{fmt, num::NonZeroUsize, ptr::NonNull};
 
 /// A handle that puts one thread to sleep and wakes it.
 ///
@@ -306,6 +307,23 @@ pub unsafe trait Platform: Sized + 'static {
     #[inline]
     fn yield_now() {
         crate::primitive::spin_loop();
+    }
+
+    /// Writes what a deadlock report calls `thread`, such as its name. By default that is the address of its
+    /// record. It is called while the panic is printed, and `thread` may have exited by then.
+    ///
+    /// # Errors
+    ///
+    /// Only those of `f`.
+    fn describe_thread(thread: &Thread<Self>, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{thread:p}")
+    }
+
+    /// Hears of each wait and boost, but only with feature `trace`. It may be called in a handler, with
+    /// metalocks held or from inside an allocator, so it must not block or allocate.
+    #[inline]
+    fn trace(event: Event<Self>) {
+        let _ = event;
     }
 
     /// The registry of the simulated machine that the caller runs on.

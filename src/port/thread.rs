@@ -15,6 +15,7 @@
 use super::signals::Signals;
 use super::{Group, Metalock, Platform, Priority, Reader, Slot, locked};
 use crate::primitive::{AtomicU8, AtomicUsize, Cell, Half, Ordering::Relaxed, ROOMY, const_fn};
+use crate::{trace::Event, turnstile::Notes};
 use core::sync::atomic::{Ordering::SeqCst, compiler_fence};
 use core::{fmt, ptr, ptr::NonNull};
 
@@ -53,6 +54,7 @@ pub struct Thread<P: Platform> {
     group: Cell<Group>,
     /// The thread's depth in the walk, or zero when it is not on the list.
     pub(crate) walk_depth: Cell<u8>,
+    pub(crate) notes: Notes<P>,
 }
 
 /// How a wait for a busy lock went; see `turnstile::patience`.
@@ -90,6 +92,7 @@ impl<P: Platform> Thread<P> {
                 presence: AtomicUsize::new(0),
                 walk_next: Cell::new(None),
                 walk_depth: Cell::new(0),
+                notes: Notes::new(),
             }
         }
     }
@@ -199,7 +202,7 @@ impl<P: Platform> Thread<P> {
     /// Runs `change` under the record's lock, takes the base priority that it returns or that the
     /// platform reports, and restores invariant 3. Returns whether the due priority moved.
     #[inline]
-    pub(crate) fn revise(&self, change: impl FnOnce() -> Option<Priority>) -> bool {
+    pub(crate) fn revise(&'static self, change: impl FnOnce() -> Option<Priority>) -> bool {
         locked(&self.lock, || {
             self.recompute(change(), P::base_priority(self.parker))
         })
@@ -208,7 +211,7 @@ impl<P: Platform> Thread<P> {
     /// The same for a `change` to what is lent. Where the scheduler lends, that cannot undo a change of
     /// base made behind our back, so there is no need to ask for one.
     #[inline]
-    pub(crate) fn revise_loans(&self, change: impl FnOnce()) -> bool {
+    pub(crate) fn revise_loans(&'static self, change: impl FnOnce()) -> bool {
         locked(&self.lock, || {
             change();
             self.recompute(
@@ -219,7 +222,7 @@ impl<P: Platform> Thread<P> {
     }
 
     #[inline(never)]
-    fn recompute(&self, new_base: Option<Priority>, polled: Option<Priority>) -> bool {
+    fn recompute(&'static self, new_base: Option<Priority>, polled: Option<Priority>) -> bool {
         let base = new_base.or(polled).unwrap_or(self.base_priority());
         let mut due = (base.max(self.reader.lent())).max(P::inherited_priority(self.parker));
         let mut effective = due;
@@ -236,6 +239,19 @@ impl<P: Platform> Thread<P> {
         let applies = effective != self.effective_priority()
             || polled.is_some()
             || (P::LENDS && base != self.base_priority());
+        let before = self.effective_priority();
+        if cfg!(feature = "trace")
+            && effective != before
+            && (effective != base || before != self.base_priority())
+        {
+            let thread = self;
+            Event::Boost {
+                thread,
+                base,
+                effective,
+            }
+            .emit();
+        }
         // Relaxed: the record's lock orders stores; see the module doc for loads.
         self.base.store(base.level(), Relaxed);
         self.due.store(due.level(), Relaxed);

@@ -9,7 +9,7 @@ use crate::platform::{DEFAULT_LEAVES, DefaultPlatform};
 use crate::policy::{Inherit, Policy};
 use crate::port::Platform;
 use crate::primitive::{abort_on_unwind, const_fn, init};
-use crate::turnstile::{Limit, Refusal};
+use crate::turnstile::{Limit, Refusal, Site};
 use core::{fmt, time::Duration};
 
 /// The lock inside an [`RwLock`](super::RwLock), with no data.
@@ -68,20 +68,22 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize> RawRwLock<P, POLICY, L
     /// # Safety
     ///
     /// `state` is the caller's upgradable read of this lock.
+    #[track_caller]
     unsafe fn try_upgrade_within(
         &self,
         state: UpgradableState<P>,
         limit: &Limit<P::Instant>,
     ) -> Result<ExclusiveState<P>, UpgradableState<P>> {
+        let site = Site::caller();
         // SAFETY: the caller's promise.
-        match abort_on_unwind(|| unsafe { self.goll.upgrade(state.hold, limit) }) {
+        match abort_on_unwind(|| unsafe { self.goll.upgrade(state.hold, limit, site) }) {
             Ok(hold) => Ok(ExclusiveState::new(hold)),
             Err(Refusal::Busy) => Err(state),
             Err(misuse) => {
                 // `lock_api` requires a call that consumes a guard to release it before unwinding.
                 // SAFETY: the caller's state holds that acquisition.
                 unsafe { self.goll.unlock_read(state.hold, Share::Upgradable) };
-                misuse.raise()
+                misuse.raise::<P>()
             }
         }
     }
@@ -112,6 +114,7 @@ unsafe impl<P: Platform, const POLICY: u32, const LEAVES: usize> lock_api::RawRw
     type ExclusiveGuard = ExclusiveState<P>;
 
     #[inline]
+    #[track_caller]
     fn lock_shared(&self) -> SharedState<P> {
         SharedState::new(self.goll.read(Share::Read))
     }
@@ -128,6 +131,7 @@ unsafe impl<P: Platform, const POLICY: u32, const LEAVES: usize> lock_api::RawRw
     }
 
     #[inline]
+    #[track_caller]
     fn lock_exclusive(&self) -> ExclusiveState<P> {
         ExclusiveState::new(self.goll.write())
     }
@@ -190,21 +194,25 @@ unsafe impl<P: Platform, const POLICY: u32, const LEAVES: usize> lock_api::RawRw
     type Instant = P::Instant;
 
     #[inline]
+    #[track_caller]
     fn try_lock_shared_for(&self, timeout: Duration) -> Option<SharedState<P>> {
         (self.goll.try_read(Share::Read, || Limit::after(timeout))).map(SharedState::new)
     }
 
     #[inline]
+    #[track_caller]
     fn try_lock_shared_until(&self, deadline: P::Instant) -> Option<SharedState<P>> {
         (self.goll.try_read(Share::Read, || Limit::until(deadline))).map(SharedState::new)
     }
 
     #[inline]
+    #[track_caller]
     fn try_lock_exclusive_for(&self, timeout: Duration) -> Option<ExclusiveState<P>> {
         (self.goll.try_write(|| Limit::after(timeout))).map(ExclusiveState::new)
     }
 
     #[inline]
+    #[track_caller]
     fn try_lock_exclusive_until(&self, deadline: P::Instant) -> Option<ExclusiveState<P>> {
         (self.goll.try_write(|| Limit::until(deadline))).map(ExclusiveState::new)
     }
@@ -218,6 +226,7 @@ unsafe impl<P: Platform, const POLICY: u32, const LEAVES: usize> lock_api::RawRw
     type UpgradableGuard = UpgradableState<P>;
 
     #[inline]
+    #[track_caller]
     fn lock_upgradable(&self) -> UpgradableState<P> {
         UpgradableState::new(self.goll.read(Share::Upgradable))
     }
@@ -234,10 +243,11 @@ unsafe impl<P: Platform, const POLICY: u32, const LEAVES: usize> lock_api::RawRw
     }
 
     #[inline]
+    #[track_caller]
     unsafe fn upgrade(&self, state: UpgradableState<P>) -> ExclusiveState<P> {
         // SAFETY: the caller's state holds that acquisition.
         unsafe { self.try_upgrade_within(state, &Limit::Block) }
-            .unwrap_or_else(|_| Refusal::Busy.raise())
+            .unwrap_or_else(|_| Refusal::Busy.raise::<P>())
     }
 
     #[inline]
@@ -283,6 +293,7 @@ unsafe impl<P: Platform, const POLICY: u32, const LEAVES: usize> lock_api::RawRw
     for RawRwLock<P, POLICY, LEAVES>
 {
     #[inline]
+    #[track_caller]
     fn try_lock_upgradable_for(&self, timeout: Duration) -> Option<UpgradableState<P>> {
         (self
             .goll
@@ -291,6 +302,7 @@ unsafe impl<P: Platform, const POLICY: u32, const LEAVES: usize> lock_api::RawRw
     }
 
     #[inline]
+    #[track_caller]
     fn try_lock_upgradable_until(&self, deadline: P::Instant) -> Option<UpgradableState<P>> {
         (self
             .goll
@@ -299,6 +311,7 @@ unsafe impl<P: Platform, const POLICY: u32, const LEAVES: usize> lock_api::RawRw
     }
 
     #[inline]
+    #[track_caller]
     unsafe fn try_upgrade_for(
         &self,
         state: UpgradableState<P>,
@@ -309,6 +322,7 @@ unsafe impl<P: Platform, const POLICY: u32, const LEAVES: usize> lock_api::RawRw
     }
 
     #[inline]
+    #[track_caller]
     unsafe fn try_upgrade_until(
         &self,
         state: UpgradableState<P>,

@@ -8,8 +8,7 @@
 //! A change of priority goes on from an owner within the walk, and from readers in a [`sweep`] after it.
 
 use super::step::{Attention, Effect, booster, keep_boost, step};
-use super::waiter::Stage;
-use super::{Resource, Waiter, presence};
+use super::{Notes, Resource, Waiter, presence};
 use crate::port::{
     Call, Lender, Loan, Metalock, Platform, Priority, Reader, Registry, Thread, locked,
 };
@@ -133,6 +132,10 @@ impl<P: Platform> Walk<P> {
             }
             cursor = thread.walk_next.get();
         }
+        if found {
+            // SAFETY: a walk holds the chain lock, and its threads are pinned.
+            unsafe { Notes::keep_cycle(origin, self.first) };
+        }
         while let Some((thread, _)) = self.pop() {
             thread.unpin();
         }
@@ -143,23 +146,14 @@ impl<P: Platform> Walk<P> {
     #[inline(never)]
     fn visit(&mut self, origin: &Waiter<P>, waiter: &Waiter<P>, depth: Depth) -> bool {
         let resource = waiter.resource();
-        let turnstile = resource.turnstile();
-        locked(&turnstile.metalock, || {
-            if !waiter.is_on(&turnstile.queue)
-                || !waiter.is_at(Stage::Queued)
-                || !waiter.waits_forever()
-            {
-                return false;
-            }
-            let mut is_cycle = false;
-            let mut found = |holder| {
+        let mut is_cycle = false;
+        locked(&resource.turnstile().metalock, || {
+            waiter.find_blockers(resource, &mut |holder| {
                 is_cycle |= origin.is_for(holder);
                 self.push(holder, depth);
-            };
-            resource.owner().map(&mut found);
-            resource.find_blocking_readers(&turnstile.queue, waiter, &mut found);
-            is_cycle
-        })
+            });
+        });
+        is_cycle
     }
 }
 

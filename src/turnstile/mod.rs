@@ -24,6 +24,7 @@
 //! 5. Between steps, the only waiter whose loan may be out is the first in the queue.
 
 mod chain;
+mod diagnosis;
 mod lend;
 mod patience;
 mod presence;
@@ -37,6 +38,7 @@ mod waiter;
 
 pub use chain::MAX_CHAIN;
 pub(crate) use chain::sweep;
+pub(crate) use diagnosis::{Notes, Site, Span};
 pub(crate) use patience::{Attempt, be_patient};
 pub(crate) use queue::Queue;
 pub(crate) use requeue::{Woken, notify, wait_for_notice};

@@ -1,5 +1,6 @@
 //! The waiter's side: queue, sleep, and wake as the owner or withdraw.
 
+use super::diagnosis::report_deadlock;
 use super::lend::Round;
 use super::step::{Attention, Effect, step};
 use super::waiter::{Exit, Stage};
@@ -80,12 +81,14 @@ impl Refusal {
     /// Panics with the cause.
     #[cold]
     #[inline(never)]
-    pub(crate) fn raise(self) -> ! {
+    #[cfg_attr(
+        any(target_has_atomic = "64", feature = "deadlock-reports"),
+        track_caller
+    )]
+    pub(crate) fn raise<P: Platform>(self) -> ! {
         match self {
             Self::Busy => unreachable!(),
-            Self::Deadlock => panic!(
-                "goll: deadlock: this thread would wait for a lock it holds, directly or through other threads"
-            ),
+            Self::Deadlock => report_deadlock::<P>(),
             Self::InInterrupt => panic!("goll: cannot block in an interrupt handler"),
             Self::SecondMutex => panic!(
                 "goll: a condition variable cannot be used with more than one mutex at a time"
@@ -96,11 +99,12 @@ impl Refusal {
 
     /// The result of a call that may fail: `None` for a busy lock, and a panic for misuse.
     #[inline]
-    pub(crate) fn or_busy<T>(result: Result<T, Self>) -> Option<T> {
+    #[track_caller]
+    pub(crate) fn or_busy<P: Platform, T>(result: Result<T, Self>) -> Option<T> {
         match result {
             Ok(value) => Some(value),
             Err(Self::Busy) => None,
-            Err(misuse) => misuse.raise(),
+            Err(misuse) => misuse.raise::<P>(),
         }
     }
 }

@@ -257,6 +257,21 @@ impl<P: Platform> Waiter<P> {
         ptr::eq(&self.resource().turnstile().queue, queue)
     }
 
+    /// Shows `found` each holder of `resource` that keeps this wait from ever ending. The caller holds that
+    /// resource's metalock.
+    #[inline(always)]
+    pub(super) fn find_blockers(
+        &self,
+        resource: &dyn Resource<P>,
+        found: &mut impl FnMut(&'static Thread<P>),
+    ) {
+        let queue = &resource.turnstile().queue;
+        if self.is_on(queue) && self.is_at(Stage::Queued) && self.waits_forever() {
+            resource.owner().map(&mut *found);
+            resource.find_blocking_readers(queue, self, found);
+        }
+    }
+
     #[inline]
     pub(super) fn is_at(&self, stage: Stage) -> bool {
         // Acquire: partner of `grant`. A waiter that sees `Granted` sees the last owner's work.

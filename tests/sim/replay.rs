@@ -7,7 +7,7 @@ thread_local! {
 }
 
 pub(crate) fn is_deadlock(panic: &(dyn Any + Send)) -> bool {
-    (panic.downcast_ref::<&str>()).is_some_and(|message| message.starts_with("goll: deadlock"))
+    (panic.downcast_ref::<String>()).is_some_and(|message| message.starts_with("goll: deadlock"))
 }
 
 /// Has each later failure on this thread print `replay`. The expected panics stay quiet.

@@ -20,7 +20,7 @@ pub(in crate::catalog) const TOO_MANY: usize = usize::MAX / 4;
 /// Panics because a count of readers is too large. The caller has taken its own arrival back.
 #[cold]
 pub(in crate::catalog) fn refuse_overflow() -> ! {
-    crate::turnstile::Refusal::TooManyReaders.raise()
+    crate::turnstile::Refusal::TooManyReaders.raise::<crate::platform::Spin>()
 }
 
 /// Whether the counter `come` is [`TOO_MANY`] ahead of `gone`, given their difference at a glance.

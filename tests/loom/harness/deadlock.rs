@@ -23,7 +23,7 @@ pub(crate) fn is_refused<T>(call: impl FnOnce() -> T) -> bool {
         Ok(_) => false,
         Err(panic)
             if panic
-                .downcast_ref::<&str>()
+                .downcast_ref::<String>()
                 .is_some_and(|text| text.starts_with(REPORT)) =>
         {
             true
