@@ -41,6 +41,7 @@
 extern crate std;
 
 mod aliases;
+pub mod barrier;
 #[cfg(feature = "catalog")]
 pub mod catalog;
 pub mod condvar;
@@ -53,6 +54,7 @@ pub mod interrupt;
 pub mod lock_api04;
 pub mod mask;
 pub mod mutex;
+pub mod once;
 #[path = "../platform/mod.rs"]
 pub mod platform;
 pub mod policy;
