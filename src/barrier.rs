@@ -77,7 +77,7 @@ impl<P: Platform, const POLICY: u32> Barrier<P, POLICY> {
         };
         // Each arrival is the `Release` partner of every later one, and of the load below.
         let Ok(found) = self.word.fetch_update(AcqRel, Relaxed, arrive) else {
-            Refusal::InInterrupt.raise();
+            Refusal::InInterrupt.raise::<P>();
         };
         let is_leader = found & arrivals == self.last;
         if is_leader {
