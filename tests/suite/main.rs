@@ -12,6 +12,8 @@ mod csnzi;
 mod deadlock;
 mod debug;
 mod drop_in;
+#[cfg(feature = "trace")]
+mod events;
 mod forgotten;
 mod handoff;
 mod histories;
@@ -30,6 +32,7 @@ mod overflow;
 mod patience;
 mod pool;
 mod readers;
+mod reports;
 mod rwlock;
 mod semaphore;
 mod slots;

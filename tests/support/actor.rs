@@ -45,6 +45,7 @@ struct State {
     /// What the kernel's own mutexes lend it.
     inherited: Priority,
     events: Vec<Event>,
+    traced: Vec<goll::trace::Event<Scripted>>,
     trap: Option<Event>,
     hook: Option<Hook>,
 }
@@ -156,6 +157,15 @@ impl Actor {
     /// All that the thread has asked of the platform.
     pub(crate) fn events(&self) -> Vec<Event> {
         self.state().events.clone()
+    }
+
+    /// The waits and boosts of the thread, with feature `trace`.
+    pub(crate) fn traced(&self) -> Vec<goll::trace::Event<Scripted>> {
+        self.state().traced.clone()
+    }
+
+    pub(super) fn note(&self, event: goll::trace::Event<Scripted>) {
+        self.state().traced.push(event);
     }
 
     pub(crate) fn count(&self, event: Event) -> usize {

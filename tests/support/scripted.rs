@@ -4,7 +4,8 @@ use super::actor::{Actor, Event, pause};
 use super::reads::{IN_HANDLER, metered_barrier, metered_enquiry};
 use goll::platform::{BlockingMetalock, DefaultPlatform};
 use goll::port::{Clock, Metalock, Parker, Platform, Priority, Thread};
-use std::{cell::Cell, ptr, time::Duration};
+use goll::trace;
+use std::{cell::Cell, fmt, ptr, time::Duration};
 
 /// The simulated time that one yield takes.
 pub(crate) const YIELD_TIME: Duration = Duration::from_micros(10);
@@ -46,6 +47,17 @@ unsafe impl Platform for Scripted {
 
     fn inherited_priority(thread: &'static Actor) -> Priority {
         thread.lent_by_kernel()
+    }
+
+    fn describe_thread(thread: &Thread<Self>, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "level {}", thread.base_priority().level())
+    }
+
+    fn trace(event: trace::Event<Self>) {
+        match event {
+            trace::Event::Boost { thread, .. } => thread.parker().note(event),
+            _ => Actor::current().note(event),
+        }
     }
 
     fn cpu() -> usize {
