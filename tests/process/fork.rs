@@ -7,7 +7,7 @@ use goll::port::Priority;
 use goll::{Condvar, Mutex, RwLock, Semaphore};
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 use std::thread::{self, JoinHandle};
-use std::{any::Any, cell::Cell, cell::RefCell, time::Duration};
+use std::{any::Any, cell::Cell, cell::RefCell, sync::Arc, time::Duration};
 
 pub(crate) const ALL: crate::Tests = named![
     fork_handlers_work_with_waiters_queued,
@@ -70,7 +70,7 @@ enum Registered {
 struct Plan {
     hold: Hold,
     registered: Registered,
-    /// The priority of the threads that they start, and see queued, once they hold the lock.
+    /// The priority of the threads that they start once they hold the lock. They see the first queued.
     waiters: Option<Priority>,
 }
 
@@ -94,8 +94,11 @@ extern "C" fn register<const IS_EARLY: bool>() {
         GUARD.set(Some(hold.take()));
         if let Some(priority) = waiters {
             let start = |reads| spawn_at(priority, move || hold.rival(reads));
-            WAITERS.set([false, true, false].map(start).into());
+            // A writer that the `fork` catches looking for readers makes the child's `try_write` fail.
+            // The first has finished looking once it queues, and those that find it there do not look.
+            let first = start(false);
             nap_until(|| hold.is_awaited());
+            WAITERS.set(vec![first, start(true), start(false)]);
             if priority > Priority::ORDINARY {
                 nap_until(|| ThreadHandle::current().effective_priority() == Some(priority));
             }
@@ -120,11 +123,18 @@ extern "C" fn register<const IS_EARLY: bool>() {
 #[unsafe(link_section = ".init_array.00200")]
 static EARLY: extern "C" fn() = register::<true>;
 
+/// Returns once the thread runs. Until then it may hold a lock of `std`, without which no thread could
+/// start in the child of a `fork`.
 fn spawn_at(priority: Priority, body: impl FnOnce() + Send + 'static) -> JoinHandle<()> {
-    thread::spawn(move || {
+    let runs = Arc::new(AtomicBool::new(false));
+    let report = Arc::clone(&runs);
+    let thread = thread::spawn(move || {
+        report.store(true, SeqCst);
         ThreadHandle::current().set_base_priority(priority).unwrap();
         body();
-    })
+    });
+    nap_until(|| runs.load(SeqCst));
+    thread
 }
 
 /// Forks by `plan`, and checks that `in_child` succeeds and that the parent's waiters get the lock.
@@ -198,7 +208,7 @@ fn assert_idle() {
 /// Runs `test` in a process of its own for each plan.
 fn for_each_plan(waiters: Option<Priority>, test: impl Fn(Plan)) {
     register::<false>();
-    thread::spawn(|| thread::sleep(Duration::MAX));
+    spawn_at(Priority::ORDINARY, || thread::sleep(Duration::MAX));
     if !child::can_start_threads() {
         return;
     }
