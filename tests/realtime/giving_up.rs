@@ -84,10 +84,11 @@ fn a_wait_times_out_while_the_holder_runs_on_another_cpu() {
         IS_OVER.store(true, Relaxed);
         saw_the_end.receive()
     };
-    // Either thread can be preempted, which makes a round go either way.
+    // Either CPU can be taken away, which makes a round go either way. That can spoil any number of
+    // rounds, but does not rescue many in a row.
     for is_shared in [false, true] {
-        let rounds = (0..30).filter(|_| ends_first(is_shared)).count();
-        assert!(rounds > 15, "only {rounds} of 30 waits ended in time");
+        let has_streak = eventually(|| (0..10).all(|_| ends_first(is_shared)));
+        assert!(has_streak, "waits outlast the holder's run");
     }
 }
 

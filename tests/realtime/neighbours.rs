@@ -1,7 +1,7 @@
 //! Boosts beside the C library's bookkeeping, its inheriting mutexes, and the kernel's limits.
 
 use crate::inheriting::InheritingMutex;
-use crate::kernel::{Sched, Tid, compute, limit};
+use crate::kernel::{Sched, Tid, compute, limit, stay_on_this_cpu};
 use crate::runner::{REAL_TIME, become_unprivileged, cases};
 use crate::support::{elsewhere, leak};
 use crate::worker::{Mailbox, Worker, boosted, mutex};
@@ -82,6 +82,8 @@ fn a_boost_passes_on_to_the_owner_of_a_pthread_mutex() {
 fn short_boosts_do_not_add_up_to_the_limit_on_real_time_cpu_use() {
     const LIMIT: Duration = Duration::from_millis(50);
     const SECTION: Duration = Duration::from_millis(2);
+    // On another CPU the waiter would spin, against the same limit, for as long as a host stalls the owner's.
+    stay_on_this_cpu();
     let lock = mutex();
     let (owner, waiter) = (Worker::new(Sched::OTHER), Worker::new(Sched::fifo(30)));
     become_unprivileged();
