@@ -6,20 +6,41 @@ use api::Exports;
 use std::ffi::{CStr, CString, c_void};
 use std::{env, path::Path, process::Command, sync::LazyLock};
 
+/// Pairs each feature with whether this build has it.
+macro_rules! features {
+    ($($name:literal,)*) => { [$(($name, cfg!(feature = $name)),)*] };
+}
+
 /// The features of this build. With the same ones the library has the same layouts.
-const FEATURES: [(&str, bool); 7] = [
-    ("std", true),
-    ("arc_lock", cfg!(feature = "arc_lock")),
-    ("catalog", cfg!(feature = "catalog")),
-    ("conformance", cfg!(feature = "conformance")),
-    ("critical-section", cfg!(feature = "critical-section")),
-    ("portable-atomic", cfg!(feature = "portable-atomic")),
-    ("serde", cfg!(feature = "serde")),
-];
+///
+/// Cargo tells only a build script which are on, so they are listed here and checked against the manifest.
+fn features() -> impl Iterator<Item = &'static str> {
+    let known = features![
+        "arc_lock",
+        "bind",
+        "catalog",
+        "conformance",
+        "critical-section",
+        "futex",
+        "lock_api_04",
+        "portable-atomic",
+        "serde",
+        "std",
+    ];
+    let manifest = include_str!("../../Cargo.toml").lines();
+    let table = manifest.skip_while(|&line| line != "[features]").skip(1);
+    (table.take_while(|line| !line.starts_with('[')))
+        .filter(|line| !line.starts_with('#'))
+        .filter_map(|line| line.split_once(" = "))
+        .filter_map(move |(name, _)| {
+            let found = known.iter().find(|(listed, _)| *listed == name);
+            let (_, is_on) = found.unwrap_or_else(|| panic!("add the feature `{name}` here"));
+            is_on.then_some(name)
+        })
+}
 
 /// `cargo test` has built the library already, unless it was told to build only some targets.
 fn build() -> CString {
-    let features = FEATURES.iter().filter(|(_, is_on)| *is_on);
     let output = Command::new(env!("CARGO"))
         .current_dir(env!("CARGO_MANIFEST_DIR"))
         .args([
@@ -29,7 +50,7 @@ fn build() -> CString {
             "--message-format=json-render-diagnostics",
         ])
         .args((!cfg!(debug_assertions)).then_some("--release"))
-        .args(features.map(|(name, _)| format!("--features={name}")))
+        .args(features().map(|name| format!("--features={name}")))
         .arg("--target-dir")
         .arg(Path::new(env!("CARGO_TARGET_TMPDIR")).parent().unwrap())
         .output()
