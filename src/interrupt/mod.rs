@@ -20,8 +20,9 @@
 //! # }
 //! ```
 //!
-//! - An interrupt is pending until a wait fails with it. A call that need not wait succeeds, and so
-//!   does one that is granted before it has left its queue. Both leave the interrupt for the next wait.
+//! - An interrupt is pending until a wait fails with it. Meanwhile a call succeeds where its `try_` form
+//!   would, and so does one that is granted before it has left its queue. Both leave the interrupt for the
+//!   next wait.
 //! - A wait that fails has taken back its boosts. If its deadline has passed as well, it reports
 //!   the interrupt.
 //! - Like a timed wait, it is never reported as a deadlock.

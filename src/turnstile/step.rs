@@ -224,8 +224,11 @@ pub(super) fn step_then<P: Platform>(
     resource.admit(&line);
     // Any step may hand the lock on, even one by a thread that the chosen never boosted.
     if let Some(chosen) = line.chosen.first().filter(|_| resource.inherits()) {
+        // The order may have passed over a more urgent waiter, which depends on the wake as well.
+        let passed = line.queue().first().unwrap_or(chosen);
+        let least = chosen.priority.get().max(passed.priority.get());
         // SAFETY: it is cancelled below, and nothing unwinds in between.
-        unsafe { keep_boost(&line.kept, line.me, chosen.priority.get()) };
+        unsafe { keep_boost(&line.kept, line.me, least) };
     }
     let effect = line.relend(resource, lender);
     if line.queue().is_empty() {

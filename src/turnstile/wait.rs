@@ -311,7 +311,7 @@ impl<P: Platform> Waiter<P> {
     }
 
     /// Moves the waiter to where its thread's priority now puts it. Called in a step on its resource.
-    #[inline(never)]
+    #[inline]
     pub(super) fn reposition(&self, line: &Line<'_, P>) {
         let (queue, due) = (line.queue(), self.due_priority());
         if self.is_on(queue) && self.is_at(Stage::Queued) && due != self.priority.get() {

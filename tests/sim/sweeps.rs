@@ -494,3 +494,26 @@ fn a_nested_try_read_succeeds_at_every_step_of_a_failing_write_under_readers_fir
         }
     }
 }
+
+/// The order puts an ordinary writer ahead of the high reader, and a newcomer's step may be the one
+/// that admits that writer. The high reader then depends on the newcomer.
+#[test]
+fn a_newcomer_that_finishes_a_handoff_runs_as_high_as_those_left_waiting() {
+    let wanted = |&(spec, mode): &(Spec, Mode)| spec.order == Order::WritersFirst && mode == Read;
+    for (spec, _) in inheriting_holds().filter(wanted) {
+        let newcomer = vec![
+            SleepUntil(START),
+            Call(Op::Lock(A, Write, Until(START + 200))),
+        ];
+        let scene = |cue| {
+            let cast = vec![
+                (ORDINARY, newcomer.clone()),
+                (ORDINARY, hold(cue, A, Read)),
+                (ORDINARY, visit(BEAT, A, Write)),
+                (HIGH, visit(10 * BEAT, A, Read)),
+            ];
+            (cast, None)
+        };
+        sweep(spec, 1, scene, |_, _| {});
+    }
+}
