@@ -28,6 +28,8 @@
 pub mod atomic_wait;
 #[cfg(feature = "bind")]
 pub mod bound;
+#[cfg(all(feature = "std", feature = "trace"))]
+pub(crate) mod collector;
 #[cfg(feature = "critical-section")]
 mod critical;
 #[cfg(all(feature = "futex", target_os = "linux"))]

@@ -10,6 +10,8 @@
 //! A thread whose first lock comes after `std` has run its destructors, as in the destructor of a C
 //! library's thread-specific key, never retires its record.
 
+#[cfg(feature = "trace")]
+use super::collector::{Traced, Who};
 use super::registry::{self, Host, Record, Registry};
 use crate::port::{Metalock, Parker, Platform, Priority, Thread};
 use crate::primitive::{abort_on_unwind, global};
@@ -58,6 +60,23 @@ unsafe impl Platform for Portable {
     fn yield_now() {
         std::thread::yield_now();
     }
+
+    #[cfg(feature = "trace")]
+    #[inline]
+    fn trace(event: crate::trace::Event<Self>) {
+        super::collector::record(event);
+    }
+}
+
+#[cfg(feature = "trace")]
+impl Traced for Portable {
+    fn caller() -> Who {
+        Local::who(RECORD.get().map(Record::<Self>::local))
+    }
+
+    fn identify(thread: &Thread<Self>) -> Who {
+        Local::who(thread.parker().0)
+    }
 }
 
 impl Host for Portable {
@@ -68,7 +87,7 @@ impl Host for Portable {
     }
 
     fn parker(local: &'static Local) -> CondvarParker {
-        CondvarParker(Some(&local.bed))
+        CondvarParker(Some(local))
     }
 
     fn has_exited(local: &Local) -> bool {
@@ -90,11 +109,29 @@ std::thread_local! {
 }
 
 /// What this platform keeps for each thread.
-#[derive(Default)]
+#[derive(Debug, Default)]
 pub(super) struct Local {
     bed: Bed,
     /// In a retired record, the ID of the thread that keeps it until it has exited, or `NO_KEEPER`.
     keeper: AtomicUsize,
+    /// How many threads have had the record.
+    #[cfg(feature = "trace")]
+    life: core::sync::atomic::AtomicU32,
+}
+
+#[cfg(feature = "trace")]
+impl Local {
+    /// The thread that has `local`, or else the caller, which has given its record up.
+    fn who(local: Option<&Self>) -> Who {
+        Who {
+            address: local
+                .map_or_else(own_id, |local| NonNull::from(local).addr())
+                .get(),
+            // Relaxed: whatever tells another thread of the record also releases.
+            life: local.map_or(0, |local| local.life.load(Relaxed)),
+            id: None,
+        }
+    }
 }
 
 const NO_KEEPER: usize = 0;
@@ -131,6 +168,9 @@ fn record() -> Option<&'static Record<Portable>> {
         RETIRE.try_with(|_| ()).ok()?;
         // The hooks that come here must not unwind.
         let record = abort_on_unwind(registry::claim::<Portable>);
+        // Relaxed: partner of the load in `Local::who`.
+        #[cfg(feature = "trace")]
+        record.local().life.fetch_add(1, Relaxed);
         RECORD.set(Some(record));
         record.thread().set_base_priority(Priority::ORDINARY);
         Some(record)
@@ -156,13 +196,13 @@ impl Bed {
 /// A thread that waits in one of its last thread-local destructors has given its condition variable
 /// up, and polls instead.
 #[derive(Clone, Copy, Debug)]
-pub struct CondvarParker(Option<&'static Bed>);
+pub struct CondvarParker(Option<&'static Local>);
 
 impl Parker for CondvarParker {
     type Instant = Instant;
 
     fn current() -> Self {
-        Self(record().map(|record| &record.local().bed))
+        Self(record().map(Record::<Portable>::local))
     }
 
     fn park(self, deadline: Option<Instant>) {
@@ -170,7 +210,7 @@ impl Parker for CondvarParker {
         const LONGEST: Duration = Duration::from_secs(24 * 60 * 60);
         const POLL: Duration = Duration::from_micros(100);
         let left = deadline.map_or(LONGEST, |end| end.saturating_duration_since(Instant::now()));
-        let Some(bed) = self.0 else {
+        let Some(Local { bed, .. }) = self.0 else {
             return std::thread::sleep(left.min(POLL));
         };
         let slept =
@@ -179,7 +219,7 @@ impl Parker for CondvarParker {
     }
 
     fn unpark(self) {
-        if let Some(bed) = self.0 {
+        if let Some(Local { bed, .. }) = self.0 {
             *bed.lock() = true;
             bed.condvar.notify_one();
         }

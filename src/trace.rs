@@ -8,6 +8,9 @@ use crate::port::{Platform, Priority, Thread};
 use crate::primitive::abort_on_unwind;
 use core::{fmt, panic::Location};
 
+#[cfg(all(feature = "std", feature = "trace"))]
+pub use crate::platform::collector::{Collector, StartError, Total, Trace};
+
 /// Something that happened to a thread.
 #[non_exhaustive]
 pub enum Event<P: Platform> {

@@ -3,6 +3,7 @@
 //! ```text
 //! cargo run --release --features std --example inversion
 //! cargo run --release --features std --example inversion cost    # only the cost of a boost
+//! cargo run --release --features std,trace --example inversion -- --trace trace.json
 //! ```
 //!
 //! `SCHED_FIFO` threads share one CPU. Low holds a lock for 5 ms of work, High waits for it, and
@@ -20,11 +21,19 @@ mod report;
 mod scenario;
 #[cfg(target_os = "linux")]
 mod system;
+#[cfg(target_os = "linux")]
+#[path = "../shared/tracing.rs"]
+mod tracing;
 
 use std::process::ExitCode;
 
 #[cfg(target_os = "linux")]
 fn main() -> ExitCode {
+    tracing::main(run)
+}
+
+#[cfg(target_os = "linux")]
+fn run(arguments: &[std::ffi::OsString], is_traced: bool) -> ExitCode {
     if let Err(error) = scenario::prepare() {
         let program = std::env::current_exe().unwrap_or_else(|_| "inversion".into());
         let program = program.display();
@@ -39,10 +48,14 @@ fn main() -> ExitCode {
         );
         return ExitCode::FAILURE;
     }
-    if std::env::args().nth(1).is_none_or(|only| only != "cost") {
+    let only_cost = arguments.first().is_some_and(|only| only == "cost");
+    if !only_cost {
         report::print();
     }
-    cost::print();
+    // Its thousands of rounds would bury the scenarios in a trace.
+    if only_cost || !is_traced {
+        cost::print();
+    }
     ExitCode::SUCCESS
 }
 

@@ -150,11 +150,13 @@ pub(crate) fn run<L: Lock>(shape: Shape) -> Outcome {
                 Role::Medium => &medium,
                 Role::High => &high,
             };
-            scope.spawn(move || {
+            let play = move || {
                 system::run_fifo(role as u8).expect("it is below the director");
                 part();
                 end.wait();
-            });
+            };
+            let named = thread::Builder::new().name(format!("{role:?}"));
+            named.spawn_scoped(scope, play).expect("a thread starts");
             placed.wait();
         }
         // Let all of them fall asleep at the start, so that none is preempted inside a barrier.

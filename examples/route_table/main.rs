@@ -3,10 +3,13 @@
 //!
 //! ```text
 //! cargo run --release --features std --example route_table
+//! cargo run --release --features std,trace --example route_table -- --trace trace.json
 //! ```
 
 mod router;
 mod table;
+#[path = "../shared/tracing.rs"]
+mod tracing;
 
 use std::ops::{Deref, DerefMut};
 use std::process::ExitCode;
@@ -20,6 +23,10 @@ const RUN_TIME: Duration = Duration::from_millis(1500);
 const PAUSE_BETWEEN_UPDATES: Duration = Duration::from_millis(1);
 
 fn main() -> ExitCode {
+    tracing::main(|_, _| compare())
+}
+
+fn compare() -> ExitCode {
     let readers = thread::available_parallelism().map_or(2, |cores| cores.get().max(2));
     println!(
         "{readers} threads look up routes for {RUN_TIME:?}. \
@@ -73,7 +80,14 @@ where
     let mut report = Report::default();
     let start = Instant::now();
     thread::scope(|scope| {
-        let readers: Vec<_> = (0..readers).map(|_| scope.spawn(look_up_routes)).collect();
+        let readers: Vec<_> = (0..readers)
+            .map(|index| thread::Builder::new().name(format!("reader {index}")))
+            .map(|thread| {
+                thread
+                    .spawn_scoped(scope, look_up_routes)
+                    .expect("a thread starts")
+            })
+            .collect();
 
         while start.elapsed() < RUN_TIME {
             thread::sleep(PAUSE_BETWEEN_UPDATES);

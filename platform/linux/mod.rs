@@ -24,6 +24,8 @@ mod process;
 mod record;
 mod sched;
 mod sys;
+#[cfg(all(feature = "std", feature = "trace"))]
+pub(super) mod trace;
 
 pub use barrier::forbid_barriers;
 pub use clock::Instant;
@@ -124,6 +126,12 @@ unsafe impl Platform for Linux {
     #[inline]
     fn node() -> usize {
         record::current().local().node.get()
+    }
+
+    #[cfg(all(feature = "std", feature = "trace"))]
+    #[inline]
+    fn trace(event: crate::trace::Event<Self>) {
+        super::collector::record(event);
     }
 
     fn yield_now() {

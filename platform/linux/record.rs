@@ -34,7 +34,7 @@ pub(in crate::platform) struct Local {
 
 /// Which of the threads that have used a record is meant.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) struct Life(u32);
+pub(super) struct Life(pub(super) u32);
 
 impl Local {
     #[inline]
