@@ -17,15 +17,18 @@ macro_rules! features {
 fn features() -> impl Iterator<Item = &'static str> {
     let known = features![
         "arc_lock",
+        "atomic-wait",
         "bind",
         "catalog",
         "conformance",
         "critical-section",
+        "deadlock-reports",
         "futex",
         "lock_api_04",
         "portable-atomic",
         "serde",
         "std",
+        "trace",
     ];
     let manifest = include_str!("../../Cargo.toml").lines();
     let table = manifest.skip_while(|&line| line != "[features]").skip(1);
