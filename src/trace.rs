@@ -22,7 +22,7 @@ pub enum Event<P: Platform> {
     Timeout(Wait),
     /// It has been interrupted, or refused as a deadlock or other misuse.
     GiveUp(Wait),
-    /// The priority of a thread has changed, and it is or was boosted. The caller is any thread or
+    /// A boost has begun, changed or ended. The caller is any thread or
     /// handler, and holds metalocks.
     #[non_exhaustive]
     Boost {

@@ -239,10 +239,9 @@ impl<P: Platform> Thread<P> {
         let applies = effective != self.effective_priority()
             || polled.is_some()
             || (P::LENDS && base != self.base_priority());
-        let before = self.effective_priority();
+        let boost = |effective: Priority, base| Some(effective).filter(|_| effective != base);
         if cfg!(feature = "trace")
-            && effective != before
-            && (effective != base || before != self.base_priority())
+            && boost(effective, base) != boost(self.effective_priority(), self.base_priority())
         {
             let thread = self;
             Event::Boost {

@@ -78,17 +78,19 @@ watched! {
         assert_eq!((wait.lock.address, wait.lock.kind, wait.access), expected);
     }
 
-    fn a_boost_is_traced_as_it_begins_and_ends_and_a_change_of_base_is_not() {
+    fn a_boost_is_traced_as_it_begins_and_ends_and_nothing_else_is() {
         let mutex = leak(Mutex::<(), Scripted>::new(()));
         let holder = start(1, || (mutex.lock(), pause()).1);
         holder.rebase(2);
         let waiter = start(5, || drop(mutex.lock()));
+        holder.rebase(5);
+        holder.rebase(3);
         assert_eq!(holder.resume(), Phase::Done);
         let levels = |event| match event {
             Event::Boost { base, effective, .. } => (base.level(), effective.level()),
             other => panic!("{other:?}"),
         };
-        assert_eq!(holder.traced().into_iter().map(levels).collect::<Vec<_>>(), [(2, 5), (2, 2)]);
+        assert_eq!(holder.traced().into_iter().map(levels).collect::<Vec<_>>(), [(2, 5), (5, 5), (3, 5), (3, 3)]);
         waiter.finish();
     }
 }
