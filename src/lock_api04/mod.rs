@@ -14,7 +14,8 @@
 //!
 //! Handoff, inheritance by writers and readers, and the search for deadlocks are as in the rest of the
 //! crate. [`Masked`](crate::mask::Masked) has each trait of 0.4 that the lock inside it has, so
-//! `Masked<spin::mutex::SpinMutex<()>, Interrupts>` is a raw mutex too.
+//! `Masked<spin::mutex::SpinMutex<()>, Interrupts>` is a raw mutex too. The guards of 0.4 wait on this
+//! module's [`Condvar`].
 //!
 //! # What it costs
 //!
@@ -31,13 +32,14 @@
 //!   unwind as usual.
 //! - **Guards are not `Send`**, because the lock records who holds it. For the same reason
 //!   `force_unlock` is for the thread that locked.
-//! - [`Condvar`](crate::Condvar) takes only the guards of 0.5.
 
+mod condvar;
 mod masked;
 mod mutex;
 mod rwlock;
 
 pub use crate::mutex::{RawMutex, RawThreadId};
+pub use condvar::{Condvar, WaitTimeoutResult};
 pub use lock_api_04 as lock_api;
 pub use rwlock::RawRwLock;
 

@@ -21,6 +21,7 @@ const STRICT: u32 = strict(Order::Solaris);
 const SECOND: Duration = Duration::from_secs(1);
 
 type Mutex = goll::lock_api04::Mutex<u32, Scripted, STRICT>;
+type Condvar = goll::lock_api04::Condvar<Scripted, STRICT>;
 type RwLock<const POLICY: u32 = STRICT, const READERS: usize = 0> =
     goll::lock_api04::RwLock<u32, Scripted, POLICY, READERS>;
 type MaskedMutex = Masked<spin::mutex::SpinMutex<()>, Interrupts>;
@@ -89,6 +90,55 @@ watched! {
         holder.finish();
         finish(waiter);
         assert!(!mutex.is_locked());
+    }
+
+    fn a_notified_waiter_boosts_the_holder_and_wakes_as_the_owner() {
+        let (mutex, condvar) = (leak(Mutex::new(0)), leak(Condvar::new()));
+        let wait = || {
+            let mut guard = mutex.lock();
+            condvar.wait(&mut guard);
+            guard
+        };
+        let waiters = [7, 5, 3].map(|level| hold(level, wait));
+        let holder = hold(1, || mutex.lock());
+        assert_eq!(holder.level(), 1);
+        assert!(condvar.notify_one());
+        assert_eq!(holder.level(), 7);
+        assert_eq!((condvar.notify_all(), condvar.notify_one()), (2, false));
+        finish(holder);
+        for waiter in waiters {
+            assert_eq!(waiter.settle(), Phase::Paused);
+            assert!(mutex.is_locked());
+            finish(waiter);
+        }
+        assert!(!mutex.is_locked());
+    }
+
+    fn a_conditional_wait_keeps_its_deadline_and_does_not_ask_after_it() {
+        let (mutex, condvar) = (leak(Mutex::new(0)), leak(Condvar::new()));
+        let waiter = start(0, || {
+            let mut asked = mutex.lock();
+            let ask = |asked: &mut u32| {
+                *asked += 1;
+                true
+            };
+            (condvar.wait_while_for(&mut asked, ask, 2 * SECOND).timed_out(), *asked)
+        });
+        waiter.advance(SECOND);
+        assert!(condvar.notify_one());
+        assert_eq!(waiter.settle(), Phase::Asleep);
+        waiter.advance(SECOND);
+        assert_eq!(waiter.finish(), (true, 2));
+        assert!(!condvar.wait_while_for(&mut mutex.lock(), |_| false, SECOND).timed_out());
+    }
+
+    fn a_wait_with_a_second_mutex_unwinds_and_unlocks_it() {
+        let [first, second] = [0, 0].map(|value| leak(Mutex::new(value)));
+        let condvar = leak(Condvar::new());
+        let waiter = start(0, || condvar.wait(&mut first.lock()));
+        assert!(panic_message(|| condvar.wait(&mut second.lock())).starts_with("goll:"));
+        assert!(!second.is_locked() && condvar.notify_one());
+        waiter.finish();
     }
 
     fn a_bump_lets_a_waiter_through() {
