@@ -1,6 +1,6 @@
 //! Waits that lend a priority and do not get the lock: timeouts, deadlocks and holders that exit.
 
-use crate::kernel::{Sched, Tid, cpus, stay_on};
+use crate::kernel::{Sched, Tid, cpu_time, cpus, stay_on};
 use crate::runner::{REAL_TIME, cases, skip};
 use crate::support::{elsewhere, panic_message};
 use crate::worker::{Mailbox, Worker, boosted, eventually, mutex, rwlock};
@@ -66,29 +66,33 @@ fn a_wait_times_out_while_the_holder_runs_on_another_cpu() {
     holder.run(move || stay_on(second));
     stay_on(first);
     Tid::current().set(Sched::fifo(30));
-    let ends_first = |is_shared: bool| {
+    let spins = |is_shared: bool| {
         let locked = Mailbox::new();
         IS_OVER.store(false, Relaxed);
-        let saw_the_end = holder.start(move || {
-            let _held = (
+        holder.request(move || {
+            let held = (
                 is_shared.then(|| lock.read()),
                 (!is_shared).then(|| lock.write()),
             );
-            let start = Instant::now();
+            let end = cpu_time() + SECTION;
             locked.send(());
-            while !IS_OVER.load(Relaxed) && start.elapsed() < SECTION { std::hint::spin_loop(); }
-            IS_OVER.load(Relaxed)
+            while !IS_OVER.load(Relaxed) && cpu_time() < end {
+                std::hint::spin_loop();
+            }
+            held
         });
         locked.receive();
-        drop(lock.try_write_for(SECTION / 10));
+        let start = cpu_time();
+        assert!(lock.try_write_for(SECTION / 10).is_none());
+        let used = cpu_time() - start;
         IS_OVER.store(true, Relaxed);
-        saw_the_end.receive()
+        holder.release();
+        used > SECTION / 2
     };
-    // Either CPU can be taken away, which makes a round go either way. That can spoil any number of
-    // rounds, but does not rescue many in a row.
+    // A late wake adds nothing to CPU time. But a holder that is preempted makes a round go either way.
     for is_shared in [false, true] {
-        let has_streak = eventually(|| (0..10).all(|_| ends_first(is_shared)));
-        assert!(has_streak, "waits outlast the holder's run");
+        let rounds = (0..30).filter(|_| spins(is_shared)).count();
+        assert!(rounds < 15, "{rounds} of 30 waits spun past their timeout");
     }
 }
 

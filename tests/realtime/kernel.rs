@@ -174,10 +174,10 @@ pub(crate) fn cpus() -> Vec<usize> {
     }
 }
 
-/// Computes for `time` of the caller's own CPU time.
-pub(crate) fn compute(time: Duration) {
+/// The CPU time that the caller has used.
+pub(crate) fn cpu_time() -> Duration {
     // SAFETY: zeroes are a valid `timespec`, and the pointer is valid.
-    let used = || unsafe {
+    unsafe {
         let mut now: libc::timespec = std::mem::zeroed();
         check(libc::clock_gettime(
             libc::CLOCK_THREAD_CPUTIME_ID,
@@ -185,9 +185,13 @@ pub(crate) fn compute(time: Duration) {
         ))
         .unwrap();
         Duration::new(now.tv_sec as u64, now.tv_nsec as u32)
-    };
-    let end = used() + time;
-    while used() < end {}
+    }
+}
+
+/// Computes for `time` of the caller's own CPU time.
+pub(crate) fn compute(time: Duration) {
+    let end = cpu_time() + time;
+    while cpu_time() < end {}
 }
 
 /// Lowers a soft limit of the process to at most `value`.
