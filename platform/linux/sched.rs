@@ -3,9 +3,8 @@
 //! These are the raw system calls, which act on one thread and never show or touch a boost.
 //! `sched_setscheduler` leaves the nice value alone, so that needs no saving.
 
-use super::record::Local;
 use super::sys::{Errno, keeping_errno, syscall};
-use crate::port::{Priority, Thread};
+use crate::port::Priority;
 use core::sync::atomic::{AtomicU8, AtomicU32, AtomicUsize, Ordering::Relaxed};
 use libc::{SCHED_DEADLINE, SCHED_FIFO, SCHED_OTHER, SCHED_RESET_ON_FORK, SCHED_RR, c_int, pid_t};
 
@@ -19,14 +18,14 @@ pub(super) static REFUSALS: AtomicUsize = AtomicUsize::new(0);
 
 /// A thread's scheduling, as the kernel has it.
 #[derive(Clone, Copy, PartialEq, Eq)]
-struct Setting {
+pub(super) struct Setting {
     policy: c_int,
     reset_on_fork: bool,
     level: c_int,
 }
 
 impl Setting {
-    fn of(id: pid_t) -> Option<Self> {
+    pub(super) fn of(id: pid_t) -> Option<Self> {
         // SAFETY: it takes a thread ID.
         let word = unsafe { syscall!(libc::SYS_sched_getscheduler, id) }.ok()? as c_int;
         let mut setting = Self {
@@ -41,7 +40,7 @@ impl Setting {
         Some(setting)
     }
 
-    fn give_to(self, id: pid_t) -> Result<(), Errno> {
+    pub(super) fn give_to(self, id: pid_t) -> Result<(), Errno> {
         let word = self.policy
             | if self.reset_on_fork {
                 SCHED_RESET_ON_FORK
@@ -64,7 +63,7 @@ impl Setting {
         matches!(self.policy, SCHED_FIFO | SCHED_RR)
     }
 
-    fn priority(self) -> Priority {
+    pub(super) fn priority(self) -> Priority {
         match self.policy {
             SCHED_DEADLINE => DEADLINE,
             _ => Priority::new(self.level as u8),
@@ -72,7 +71,7 @@ impl Setting {
     }
 
     /// The setting nearest to this one that runs at `priority`.
-    fn at(self, priority: Priority) -> Self {
+    pub(super) fn at(self, priority: Priority) -> Self {
         if priority == self.priority() || self.policy == SCHED_DEADLINE {
             return self;
         }
@@ -116,10 +115,10 @@ fn is_privileged() -> bool {
 /// A [`Setting`], or none, that safe code can share. It is `Relaxed`, because the lock of the
 /// thread's record orders the hooks that use it.
 #[derive(Default)]
-struct SharedSetting(AtomicU32);
+pub(super) struct SharedSetting(AtomicU32);
 
 impl SharedSetting {
-    fn get(&self) -> Option<Setting> {
+    pub(super) fn get(&self) -> Option<Setting> {
         let [known, policy, reset_on_fork, level] = self.0.load(Relaxed).to_le_bytes();
         (known != 0).then_some(Setting {
             policy: policy.into(),
@@ -128,7 +127,7 @@ impl SharedSetting {
         })
     }
 
-    fn set(&self, setting: Option<Setting>) {
+    pub(super) fn set(&self, setting: Option<Setting>) {
         let bytes = |s: Setting| [1, s.policy as u8, s.reset_on_fork.into(), s.level as u8];
         self.0
             .store(u32::from_le_bytes(setting.map_or([0; 4], bytes)), Relaxed);
@@ -139,63 +138,9 @@ impl SharedSetting {
 #[derive(Default)]
 pub(super) struct Sched {
     /// The setting that it last got from outside the crate.
-    own: SharedSetting,
+    pub(super) own: SharedSetting,
     /// The base priority that it was last seen at or asked to run at. `Relaxed`, like the settings.
-    base: AtomicU8,
+    pub(super) base: AtomicU8,
     /// The setting that we last saw or made.
-    last: SharedSetting,
-}
-
-impl Local {
-    /// Forgets the scheduling of the record's previous thread.
-    pub(super) fn forget_setting(&self) {
-        self.sched.last.set(None);
-    }
-
-    /// The thread's new base priority, if someone else has changed its scheduling.
-    pub(super) fn poll(&self) -> Option<Priority> {
-        let now = (!self.may_have_gone()).then(|| Setting::of(self.id()))??;
-        if self.sched.last.get() == Some(now) {
-            return None;
-        }
-        self.sched.own.set(Some(now));
-        self.sched.last.set(Some(now));
-        self.sched.base.store(now.priority().level(), Relaxed);
-        Some(now.priority())
-    }
-
-    /// Gives the thread the base priority in its record, unless that was the last asked for. It counts
-    /// a refusal.
-    pub(super) fn follow_base(&self) {
-        let Some(base) = self.thread().map(Thread::base_priority) else {
-            return;
-        };
-        if self.sched.base.load(Relaxed) != base.level() && self.set_base(base).is_err() {
-            REFUSALS.fetch_add(1, Relaxed);
-        }
-    }
-
-    /// Asks the kernel to give the thread the base priority `base`.
-    pub(super) fn set_base(&self, base: Priority) -> Result<(), Errno> {
-        self.sched.base.store(base.level(), Relaxed);
-        let (own, last) = (self.sched.own.get().zip(self.sched.last.get())).ok_or(libc::ENOSYS)?;
-        let wanted = own.at(base);
-        // The ID of a thread that has exited, or that stayed behind in a `fork`, is somebody else's.
-        if wanted != last && !self.may_have_gone() {
-            wanted.give_to(self.id())?;
-            self.sched.last.set(Some(wanted));
-        }
-        Ok(())
-    }
-
-    /// Whether the kernel lets the thread, which is the caller's, rise to `priority`. It is put back.
-    pub(super) fn may_rise_to(&self, priority: Priority) -> bool {
-        Setting::of(self.id()).is_some_and(|now| {
-            let raised = now.at(priority.max(now.priority()));
-            raised == now
-                || (raised.give_to(self.id()))
-                    .and_then(|()| now.give_to(self.id()))
-                    .is_ok()
-        })
-    }
+    pub(super) last: SharedSetting,
 }
