@@ -34,6 +34,8 @@ pub(crate) enum Kind {
     Mutex,
     /// A mutex with its condition variable.
     Monitor,
+    Barrier,
+    OnceLock,
     #[cfg(feature = "catalog")]
     Pool,
 }
@@ -74,6 +76,8 @@ pub(crate) enum Workload {
     SectionsBusy,
     MutexBusy,
     Meet,
+    Barrier,
+    OnceGet,
     Table,
     TableWork,
     TableCall,
@@ -119,6 +123,8 @@ impl Workload {
         Self::SectionsBusy,
         Self::MutexBusy,
         Self::Meet,
+        Self::Barrier,
+        Self::OnceGet,
         Self::Table,
         Self::TableWork,
         Self::TableCall,
@@ -305,6 +311,20 @@ impl Workload {
                 reads: WRITES,
                 threads: &[16],
                 kind: Kind::Monitor,
+            },
+            Self::Barrier => Description {
+                name: "barrier",
+                about: "meet in rounds at a `Barrier`",
+                reads: WRITES,
+                threads: &[2, 16],
+                kind: Kind::Barrier,
+            },
+            Self::OnceGet => Description {
+                name: "once-get",
+                about: "call `OnceLock::get` 8 times on a cell that has its value",
+                reads: READS,
+                threads: &[1, 2],
+                kind: Kind::OnceLock,
             },
             Self::Table => Description {
                 name: "table",

@@ -9,6 +9,7 @@ use crate::case::Kind;
 use crate::entry::{Entry, Role};
 use crate::lock::Lock;
 use crate::workloads::meet::{self, Monitor};
+use crate::workloads::{barrier, once};
 
 /// An [`Entry`] for a type over `T` whose named methods return guards.
 macro_rules! entry {
@@ -69,6 +70,24 @@ macro_rules! monitor {
     }};
 }
 
+/// An [`Entry`] for a barrier with std's methods.
+macro_rules! barrier {
+    ($name:literal, $role:ident, $barrier:ty) => {
+        Entry::new($name, Role::$role, Kind::Barrier, |case, window| {
+            barrier::run(<$barrier>::new, |it| it.wait().is_leader(), case, window)
+        })
+    };
+}
+
+/// An [`Entry`] for a cell of a `u64` with the methods of std's `OnceLock`.
+macro_rules! once_lock {
+    ($name:literal, $role:ident, $cell:ty) => {
+        Entry::new($name, Role::$role, Kind::OnceLock, |case, window| {
+            once::run(<$cell>::get, case, window)
+        })
+    };
+}
+
 /// Locks that one word on the command line selects together.
 pub(crate) struct Group {
     pub(crate) name: &'static str,
@@ -126,6 +145,12 @@ pub(crate) static STANDARD: &[Entry] = &[
     monitor!("usync", Peer, usync; |condvar, guard| condvar.wait(&mut guard)),
     #[cfg(all(target_os = "linux", target_arch = "x86_64"))]
     monitor!("rtsc", Peer, rtsc::pi; |condvar, guard| condvar.wait(&mut guard)),
+
+    barrier!("goll", Default, goll::Barrier),
+    barrier!("std", Peer, std::sync::Barrier),
+
+    once_lock!("goll", Default, goll::OnceLock<u64>),
+    once_lock!("std", Peer, std::sync::OnceLock<u64>),
 ];
 
 /// The paper's strict handoff. A raw lock goes in as here, inside `lock_api`'s wrapper.

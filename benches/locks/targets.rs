@@ -62,6 +62,9 @@ const TARGETS: &[Target] = &[
     (Mutex, &[0.0], &[8], Times(0.7, USUAL)),
     #[cfg(target_os = "linux")]
     (Mutex, &[0.0], &[8], Times(50.0, &["pthread-pi"])),
+    (Barrier, &[0.0], &[2, 16], Times(0.9, STD)),
+    #[cfg(target_os = "linux")]
+    (OnceGet, &[100.0], &[1, 2], Within(1.1, Metric::CPU_EACH, "std")),
     // What speed must not cost.
     (Relock, &[100.0, 0.0], &[1], AtMost(5.0, Metric::MAX_HOLDS)),
     #[cfg(target_os = "linux")]

@@ -1,5 +1,6 @@
 //! What the threads do with a lock.
 
+pub(crate) mod barrier;
 mod boxed;
 mod busy;
 mod bystanders;
@@ -17,6 +18,7 @@ mod map;
 pub(crate) mod meet;
 mod mix;
 mod objects;
+pub(crate) mod once;
 #[cfg(feature = "catalog")]
 pub(crate) mod pool;
 mod queue;
