@@ -1,6 +1,6 @@
 //! Owners rise to their waiters' level, and come back exactly.
 
-use crate::kernel::Sched;
+use crate::kernel::{Sched, stay_on_this_cpu};
 use crate::runner::{CAPABILITY, REAL_TIME, cases};
 use crate::support::leak;
 use crate::worker::{Mailbox, Worker, await_waiter, boosted, eventually, mutex, rwlock};
@@ -18,6 +18,8 @@ cases! {
         those_who_still_wait_boost_the_thread_that_is_handed_the_lock,
         notified_waiters_boost_the_owner_of_their_mutex,
         an_owner_that_waits_on_a_condition_variable_gives_up_its_boost,
+        an_initialiser_is_boosted_by_a_second_caller,
+        an_initialiser_is_boosted_by_a_waiter_that_came_first,
     ],
     CAPABILITY => [
         an_ordinary_owner_comes_back_exactly_on_release,
@@ -246,4 +248,31 @@ fn an_owner_that_waits_on_a_condition_variable_gives_up_its_boost() {
     owner.reaches(0);
     assert!(condvar.notify_one());
     woken.receive();
+}
+
+/// Initialises `cell` under `SCHED_FIFO` at 10, and checks that `waiter` then boosts that to 30.
+fn check_initialiser(cell: &'static goll::OnceLock<u8>, waiter: impl FnOnce() -> &'static Mailbox<u8>) {
+    let (owner, begun, value) = (Worker::new(Sched::fifo(10)), Mailbox::new(), Mailbox::new());
+    let made = owner.start(|| *cell.get_or_init(|| (begun.send(()), value.receive()).1));
+    begun.receive();
+    let seen = waiter();
+    owner.reaches(30);
+    value.send(7);
+    assert_eq!((made.receive(), seen.receive()), (7, 7));
+    owner.assert_is(Sched::fifo(10));
+}
+
+fn an_initialiser_is_boosted_by_a_second_caller() {
+    let cell = leak(goll::OnceLock::new());
+    check_initialiser(cell, || Worker::new(Sched::fifo(30)).start(|| *cell.get_or_init(|| 0)));
+}
+
+fn an_initialiser_is_boosted_by_a_waiter_that_came_first() {
+    // On one CPU, the initialiser cannot begin until the waiter sleeps.
+    stay_on_this_cpu();
+    let (cell, waiter) = (leak(goll::OnceLock::new()), Worker::new(Sched::fifo(30)));
+    let begun = Mailbox::new();
+    let seen = waiter.start(|| (begun.send(()), *cell.wait()).1);
+    begun.receive();
+    check_initialiser(cell, || seen);
 }

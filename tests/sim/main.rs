@@ -12,6 +12,7 @@
 //! Memory is sequentially consistent here. Weak orderings are for the loom models.
 #![cfg(goll_sim)]
 
+mod barrier;
 mod coverage;
 mod fiber;
 mod footprint;
@@ -24,6 +25,7 @@ mod ledger;
 mod limbo;
 mod locks;
 mod model;
+mod once;
 mod plan;
 mod player;
 mod port;
@@ -38,4 +40,5 @@ mod stops;
 mod supervisor;
 mod sweeps;
 mod trace;
+mod troupe;
 mod watch;

@@ -70,12 +70,27 @@ pub(crate) fn program(mut rng: Rng, charge: Charge) -> Program {
     })
 }
 
-fn sleep(ticks: Tick) {
+pub(crate) fn sleep(ticks: Tick) {
     port::switch_to(State::Sleeping(kernel(|kernel| kernel.now) + ticks));
 }
 
 /// Makes [`Op::Stop`].
 pub(crate) fn stop(thread: ThreadId, fate: Fate, delay: Tick, ledger: &RefCell<Ledger>) {
+    let spot = halt(thread, fate, || {
+        let state = || kernel(|kernel| kernel.tasks[thread.0].state);
+        if delay > 0 {
+            let before = state();
+            sleep(delay);
+            if (before, state()) == (State::Parked(None), State::Runnable) {
+                ledger.borrow_mut().woken_stops.push(fate);
+            }
+        }
+    });
+    (ledger.borrow_mut()).stop(thread, spot, kernel(|kernel| kernel.now));
+}
+
+/// Suspends or deletes `thread`, and returns where it was. `linger` runs once it is first off its CPU.
+pub(crate) fn halt(thread: ThreadId, fate: Fate, linger: impl Fn()) -> Spot {
     // A thread that is suspended already must not run.
     let was_stopped = kernel(|kernel| kernel.tasks[thread.0].is_stopped);
     for retries in 0..MOST_RETRIES {
@@ -83,13 +98,8 @@ pub(crate) fn stop(thread: ThreadId, fate: Fate, delay: Tick, ledger: &RefCell<L
             // Long enough for one step of another thread on the same CPU.
             sleep(2);
         }
-        if retries == 0 && delay > 0 {
-            let state = || kernel(|kernel| kernel.tasks[thread.0].state);
-            let before = state();
-            sleep(delay);
-            if (before, state()) == (State::Parked(None), State::Runnable) {
-                ledger.borrow_mut().woken_stops.push(fate);
-            }
+        if retries == 0 {
+            linger();
         }
         // SAFETY: the thread is stopped outside any metalock. Once deleted, it stays so.
         let result = unsafe {
@@ -99,16 +109,12 @@ pub(crate) fn stop(thread: ThreadId, fate: Fate, delay: Tick, ledger: &RefCell<L
             }
         };
         if result.is_ok() {
-            let spot = match kernel(|kernel| kernel.tasks[thread.0].is_parking) {
+            kernel(|kernel| kernel.tasks[thread.0].is_deleted = fate == Fate::Delete);
+            return match kernel(|kernel| kernel.tasks[thread.0].is_parking) {
                 _ if retries > 0 => Spot::SafePoint,
                 true => Spot::Asleep,
                 false => Spot::Anywhere,
             };
-            ledger
-                .borrow_mut()
-                .stop(thread, spot, kernel(|kernel| kernel.now));
-            kernel(|kernel| kernel.tasks[thread.0].is_deleted = fate == Fate::Delete);
-            return;
         }
         assert!(!was_stopped, "{thread:?} is suspended and yet in a call");
         kernel(|kernel| kernel.restart(thread));

@@ -4,6 +4,8 @@
 #[path = "../support/mod.rs"]
 mod support;
 
+mod aliases;
+mod barrier;
 mod chain;
 mod condvar;
 mod cpu;
@@ -27,6 +29,7 @@ mod mutex;
 mod naps;
 mod nesting;
 mod notify;
+mod once;
 mod order;
 mod overflow;
 mod patience;

@@ -8,6 +8,7 @@ use goll::{
     RwLockReadGuard, RwLockUpgradableReadGuard, RwLockWriteGuard, Semaphore,
 };
 use static_assertions::{assert_impl_all, assert_not_impl_any, const_assert};
+use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::{cell::Cell, rc::Rc};
 
 assert_impl_all!(RwLock<u8>: Send, Sync);
@@ -27,6 +28,31 @@ const_assert!(size_of::<Mutex<()>>() <= 4 * size_of::<usize>());
 const_assert!(size_of::<ReentrantMutex<()>>() <= size_of::<[usize; 8]>());
 const_assert!(size_of::<Condvar>() <= 4 * size_of::<usize>());
 const_assert!(size_of::<Semaphore>() <= 4 * size_of::<usize>());
+
+assert_impl_all!(goll::Once: Send, Sync, UnwindSafe, RefUnwindSafe, Unpin);
+assert_impl_all!(goll::Barrier: Send, Sync, UnwindSafe, RefUnwindSafe, Unpin);
+
+/// A cell has the bounds of its namesake in std.
+macro_rules! assert_cells {
+    ($($module:ident)::+) => {const _: () = {
+        use $($module)::+::{LazyLock, OnceLock};
+        type Unsent = std::sync::MutexGuard<'static, u8>;
+        assert_impl_all!(OnceLock<u8>: Send, Sync, UnwindSafe, RefUnwindSafe, Eq, Clone);
+        assert_impl_all!(OnceLock<Cell<u8>>: Send, UnwindSafe);
+        assert_not_impl_any!(OnceLock<Cell<u8>>: Sync, RefUnwindSafe);
+        assert_not_impl_any!(OnceLock<Unsent>: Send, Sync);
+        assert_not_impl_any!(OnceLock<&mut u8>: UnwindSafe, RefUnwindSafe);
+        assert_impl_all!(LazyLock<u8, Cell<u8>>: Send, Sync, UnwindSafe, RefUnwindSafe);
+        assert_impl_all!(LazyLock<Cell<u8>>: Send, UnwindSafe);
+        assert_not_impl_any!(LazyLock<Cell<u8>>: Sync, RefUnwindSafe);
+        assert_not_impl_any!(LazyLock<Unsent>: Send, Sync);
+        assert_not_impl_any!(LazyLock<u8, Unsent>: Send, Sync);
+        assert_not_impl_any!(LazyLock<u8, &mut u8>: UnwindSafe, RefUnwindSafe);
+    };};
+}
+
+assert_cells!(goll);
+assert_cells!(std::sync);
 
 assert_impl_all!(Csnzi<DefaultPlatform, 4>: Send, Sync);
 assert_impl_all!(Arrivals<'static, DefaultPlatform, 4>: Send);

@@ -1,8 +1,10 @@
-//! Mutexes in chains, the condition variable and the semaphore.
+//! Mutexes in chains, and the other users of the turnstile.
 
+mod barrier;
 mod chain;
 mod condvar;
 mod ends;
+mod once;
 mod semaphore;
 mod wait_queue;
 

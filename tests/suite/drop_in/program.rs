@@ -10,13 +10,6 @@ use crate::support::{elsewhere, mutex::BRIEF, panic_message, watchdog::until};
 use std::collections::VecDeque;
 use std::{cell::Cell, thread, time::Instant};
 
-/// Notes each expression beside its value.
-macro_rules! see {
-    ($seen:ident: $($value:expr),+ $(,)?) => {$(
-        $seen.push(format!("{} = {:?}", stringify!($value), $value));
-    )+};
-}
-
 pub(crate) fn mutex() -> Vec<String> {
     static GLOBAL: Mutex<u8> = Mutex::new(7);
     let mut seen = Vec::new();
@@ -216,6 +209,60 @@ pub(crate) fn raw_locks() -> Vec<String> {
     let id = || RawThreadId::INIT.nonzero_thread_id();
     see!(seen: condvar.notify_all(), id() == elsewhere(id));
     see!(seen: Mutex::from_raw(mutex, 1), RwLock::from_raw(rwlock, 2));
+    seen
+}
+
+pub(crate) fn fair_mutex() -> Vec<String> {
+    use super::locks::{FairMutex, FairMutexGuard, MappedFairMutexGuard, RawFairMutex};
+    static GLOBAL: lock_api::Mutex<RawFairMutex, (u8, u8)> = FairMutex::new((1, 2));
+    let mut seen = Vec::new();
+    let mut guard: FairMutexGuard<'_, _> = GLOBAL.lock();
+    see!(seen: GLOBAL, GLOBAL.try_lock_for(BRIEF));
+    FairMutexGuard::bump(&mut guard);
+    let mut part: MappedFairMutexGuard<'_, u8> = FairMutexGuard::map(guard, |pair| &mut pair.1);
+    *part += 1;
+    MappedFairMutexGuard::unlock_fair(part);
+    see!(seen: GLOBAL);
+    seen
+}
+
+pub(crate) fn recursive_rwlock() -> Vec<String> {
+    use super::locks::{
+        MappedRecursiveRwLockReadGuard, MappedRecursiveRwLockWriteGuard, RawRwLockRecursive,
+        RecursiveRwLock, RecursiveRwLockReadGuard, RecursiveRwLockUpgradableReadGuard,
+        RecursiveRwLockWriteGuard,
+    };
+    let mut seen = Vec::new();
+    let lock: lock_api::RwLock<RawRwLockRecursive, _> = RecursiveRwLock::new((1, 2));
+    let read: MappedRecursiveRwLockReadGuard<'_, i32> =
+        RecursiveRwLockReadGuard::map(lock.read(), |pair| &pair.0);
+    see!(seen: read, lock.read(), lock.try_read(), elsewhere(|| lock.try_write_for(BRIEF).is_some()));
+    drop(read);
+    let write = RecursiveRwLockUpgradableReadGuard::upgrade(lock.upgradable_read());
+    let mut part: MappedRecursiveRwLockWriteGuard<'_, i32> =
+        RecursiveRwLockWriteGuard::map(write, |pair| &mut pair.1);
+    *part += 1;
+    see!(seen: lock.try_read(), drop(part), lock.into_inner());
+    seen
+}
+
+pub(crate) fn once() -> Vec<String> {
+    use super::locks::{Once, OnceState};
+    static DONE: Once = Once::new_completed();
+    let mut seen = Vec::new();
+    let once = Once::default();
+    let is_refused = |call: &dyn Fn()| panic_message(call).contains("previously been poisoned");
+    see!(seen: DONE, DONE.call_once(|| unreachable!()), once, once.is_completed());
+    see!(seen: panic_message(|| once.call_once(|| panic!("{once:?}"))), once);
+    see!(seen: is_refused(&|| once.call_once(|| ())), is_refused(&|| once.wait()), once);
+    once.call_once_force(|state: OnceState| {
+        see!(seen: state, state.poisoned(), state.is_poisoned(), state.done(), once.state());
+    });
+    see!(seen: once.wait(), once.wait_force(), once.state().done(), once.state().is_completed());
+    Once::new().call_once_force(|state| match state {
+        OnceState::New => seen.push("new".into()),
+        OnceState::Poisoned | OnceState::InProgress | OnceState::Done => unreachable!(),
+    });
     seen
 }
 
