@@ -4,6 +4,7 @@
 //! `GOLL_STRESS_ROUNDS` for a longer run.
 #![cfg(all(feature = "std", not(loom)))]
 
+mod signals;
 #[cfg(target_os = "linux")]
 mod soak;
 #[path = "../support/mod.rs"]
@@ -152,11 +153,14 @@ impl Worker {
     }
 }
 
+fn rounds() -> usize {
+    std::env::var("GOLL_STRESS_ROUNDS").map_or(1000, |text| text.parse().unwrap())
+}
+
 /// Runs `round` many times on each of many threads, which move between `priorities` levels. Returns
 /// the total of their writes.
 fn crowd<P: Platform>(priorities: u8, round: impl Fn(&mut Worker) + Sync) -> u64 {
     let _watchdog = watchdog();
-    let rounds = std::env::var("GOLL_STRESS_ROUNDS").map_or(1000, |text| text.parse().unwrap());
     let threads = (4 * thread::available_parallelism().unwrap().get()).clamp(12, 256);
     let all_ready = Barrier::new(threads);
     let run = |seed: usize| {
@@ -167,7 +171,7 @@ fn crowd<P: Platform>(priorities: u8, round: impl Fn(&mut Worker) + Sync) -> u64
             nests: false,
         };
         all_ready.wait();
-        for _ in 0..rounds {
+        for _ in 0..rounds() {
             match (worker.rng.u8(..16), P::current()) {
                 (0, Some(me)) if priorities > 1 => {
                     me.set_base_priority(Priority::new(worker.rng.u8(..priorities)));

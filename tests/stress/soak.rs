@@ -2,7 +2,7 @@
 //!
 //! `.ci/soak` runs it.
 
-use super::{Ledger, REALTIME, crowd, family, phases, stress};
+use super::{Ledger, REALTIME, crowd, family, phases, signals, stress};
 use crate::support::rwlock::{DEFAULT, INHERIT_ALL, Mode, assert_free, strict};
 use goll::platform::{DefaultPlatform, Portable};
 use goll::policy::Order;
@@ -82,6 +82,9 @@ fn pass() {
     family::<DefaultPlatform, DEFAULT>(1);
     family::<Portable, { strict(Order::Priority) }>(4);
     phases::<goll::RawRwLock>(|_, _| {});
+    signals::interrupted::<DefaultPlatform>(1);
+    signals::interrupted::<Portable>(4);
+    signals::rounds::<DefaultPlatform>();
     panics();
 }
 
