@@ -79,7 +79,6 @@ pub use turnstile::MAX_CHAIN;
 #[doc = include_str!("../docs/inheritance.md")]
 #[doc = include_str!("../docs/linux.md")]
 #[doc = include_str!("../docs/parking-lot.md")]
-#[doc = include_str!("../docs/manycore.md")]
 #[cfg_attr(feature = "trace", doc = include_str!("../docs/tracing.md"))]
 #[cfg_attr(feature = "conformance", doc = include_str!("../docs/porting.md"))]
 mod manual {}

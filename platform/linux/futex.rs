@@ -1,4 +1,7 @@
 //! The futex system call, on words private to the process.
+//!
+//! No crate does the job: `futex` needs `std` and hard-codes the x86-64 call number, and `atomic-wait` has
+//! no timeouts and no priority-inheriting calls.
 
 use super::clock;
 use super::sys::{Errno, syscall};

@@ -23,6 +23,55 @@
 //! for its turn rather than fail. On a 32-bit target it takes 2¹⁶ reads of [`SimpleFair`], which
 //! [`Bravo`] and [`Biased`] use, or at least 2¹⁸ calls on another lock.
 //!
+//! # The locks
+//!
+//! They are for comparison, and for code that may not sleep. Under strict priorities a waiter can spin for ever
+//! above a preempted holder, so hold off preemption with [`Masked`](crate::mask::Masked).
+//!
+//! Bytes are `size_of` on x86-64 Linux, with default parameters and no data. The last column is what a design aims
+//! at: none has been measured on a NUMA machine, or on more than two cores.
+//! `cargo bench --all-features -- --lock catalog,goll` compares them on yours.
+//!
+//! | Lock | Kind | Fairness | Bytes | Good at |
+//! |---|---|---|--:|---|
+//! | [`Backoff`] | mutex | None | 8 | Light contention |
+//! | [`Ticket`] | mutex | FIFO | 16 | Fairness on a few cores |
+//! | [`Ordered`] | mutex | FIFO | 1152 | Tickets, with waiters on separate lines |
+//! | [`Mcs`] | mutex | FIFO¹ | 2176 | Each waiter spins on its own node |
+//! | [`Clh`] | mutex | FIFO¹ | 2176 | An unlock that never waits |
+//! | [`Hbo`] | mutex | None | 8 | NUMA locality in one word |
+//! | [`Hclh`] | mutex | FIFO by batches¹ | 2816 | NUMA locality without starvation |
+//! | [`FlatCombining`] | mutex | FIFO by batches¹ | 2688 | The same, with no swap on a local queue |
+//! | [`Cohort`] | mutex | NUMA nodes take turns | 1152 | Long, bounded runs on one node |
+//! | [`SimpleReaderPref`] | read-write | Writers can starve | 8 | Nested reads in one word |
+//! | [`SimpleWriterPref`] | read-write | Readers can starve | 24 | Prompt writes on a few cores |
+//! | [`SimpleFair`] | read-write | FIFO | 24 | Fairness on a few cores |
+//! | [`PhaseFair`] | read-write | Readers and writers alternate | 48 | A reader waits for at most one writer |
+//! | [`QueueReaderPref`] | read-write | Writers can starve | 4352 | Prompt reads, with local spinning |
+//! | [`QueueWriterPref`] | read-write | Readers can starve | 4352 | Prompt writes, with local spinning |
+//! | [`QueueFair`] | read-write | FIFO¹ | 2176 | Fairness, with local spinning |
+//! | [`Ksuh`] | read-write | FIFO¹ | 2176 | The same, with no count of readers |
+//! | [`Foll`] | read-write | FIFO¹ | 10368 | Scalable reads in strict order |
+//! | [`Roll`] | read-write | Readers join waiting readers¹ | 10496 | Scalable reads among more writes |
+//! | [`OrderedRw`] | read-write | Writers can starve | 1280 | Short reads, with FIFO writers |
+//! | [`StrongTry`] | read-write | None | 8 | Tries that never fail spuriously |
+//! | [`StrongTryScalable`] | read-write | Writers can starve | 1152 | The same, with scalable reads |
+//! | [`HsiehWeihlStatic`] | read-write | Readers can starve | 1152 | Scalable reads, with rare writes |
+//! | [`HsiehWeihlDynamic`] | read-write | Nobody starves | 1152 | The same; a write skips unused slots |
+//! | [`Biased`] | read-write | Nobody starves | 48 | One thread does nearly all the locking |
+//! | [`Bravo`]² | read-write | As the inner lock | 1152 | Adding scalable reads to any lock |
+//! | [`CohortNeutral`] | read-write | As `Cohort` | 1792 | NUMA, with many writes |
+//! | [`CohortReaderPref`] | read-write | Readers first, for a bounded time | 1920 | NUMA, with prompt reads |
+//! | [`CohortWriterPref`] | read-write | Writers first, for a bounded time | 1920 | NUMA, with writes in batches |
+//! | [`CourtoisReaderPref`] | read-write | Writers can starve | 56 | The textbook baseline |
+//! | [`CourtoisWriterPref`] | read-write | Readers can starve | 136 | The textbook baseline |
+//! | [`Pool`] | N resources | Wait-free for N threads | N locks | Any one of N buffers |
+//! | [`Isolation`] | sets of objects | FIFO for each object | 1280, and 32 an object | Locking several objects without deadlock |
+//!
+//! ¹ Among the threads that have one of its queue nodes, 16 by default.
+//!
+//! ² Over the default `SimpleFair`. A wait for the inner lock sleeps and boosts if that lock does.
+//!
 //! # Nodes
 //!
 //! A queue lock keeps its `NODES` queue nodes inside itself, and a guard carries an index. A thread

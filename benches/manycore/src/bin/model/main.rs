@@ -1,6 +1,6 @@
 //! Runs goll's own locks on a deterministic model of 4 chips of 64 threads, and prints CSV.
 //!
-//! It needs `--cfg goll_sim`. `benches/manycore/run` builds it, and `docs/manycore.md` describes it.
+//! It needs `--cfg goll_sim`. `benches/manycore/run` builds it, and `benches/manycore/README.md` describes it.
 
 mod cache;
 mod costs;
