@@ -31,6 +31,22 @@ guarded! {
     goll::RwLock<()> { exclusive: write, shared: read }
 }
 
+/// The first section is the initialiser. A later one waits for that, and then runs.
+macro_rules! once {
+    ($($cell:ty),*) => {$(
+        impl Lock for $cell {
+            fn exclusive(&self, section: impl FnOnce()) {
+                let mut section = Some(section);
+                let mut run = || section.take().map_or((), |section| section());
+                self.get_or_init(&mut run);
+                run();
+            }
+        }
+    )*};
+}
+
+once!(sync::OnceLock<()>, goll::OnceLock<()>);
+
 impl Lock for InheritingMutex {
     fn exclusive(&self, section: impl FnOnce()) {
         self.hold(section);

@@ -12,7 +12,7 @@ const LETTER: Duration = Duration::from_millis(5);
 type Runner = fn(Shape) -> Outcome;
 
 /// A title, a shape, and the locks of `std` and of goll.
-const SCENARIOS: [(&str, Shape, Runner, Runner); 5] = [
+const SCENARIOS: [(&str, Shape, Runner, Runner); 6] = [
     (
         "Mutex: Low holds it",
         Shape::Exclusive,
@@ -42,6 +42,12 @@ const SCENARIOS: [(&str, Shape, Runner, Runner); 5] = [
         Shape::Chain,
         run::<sync::Mutex<()>>,
         run::<goll::Mutex<()>>,
+    ),
+    (
+        "Once: Low initialises a OnceLock, High wants its value",
+        Shape::Exclusive,
+        run::<sync::OnceLock<()>>,
+        run::<goll::OnceLock<()>>,
     ),
 ];
 
