@@ -53,7 +53,7 @@ watched! {
         let lock = RwLock::<(), Scripted>::new(());
         (0..5000).for_each(|_| drop(lock.read()));
         let _held = lock.write();
-        assert!(lock.try_read().is_none() && lock.try_write_for(AGES * 0).is_none());
+        assert!(lock.try_read().is_none() && lock.try_write_for(std::time::Duration::ZERO).is_none());
         assert_eq!(Actor::current().traced().len(), 0);
     }
 
