@@ -1,21 +1,20 @@
 """Shows a sweep as tables, and as charts in the form of the paper's Figure 5."""
 
-import linechart
 from programs import READS, ROOT
 
 # A lock's colour and dashes.
 LOOKS = {
-    "goll": (0, "none"),
-    "solaris": (1, "none"),
-    "solaris-strict": (1, "2 3"),
-    "foll": (2, "none"),
-    "roll": (3, "none"),
-    "ksuh": (4, "none"),
-    "queue-fair": (5, "none"),
-    "bravo": (6, "none"),
-    "cohort-neutral": (7, "none"),
-    "cohort-reader-pref": (7, "6 4"),
-    "cohort-writer-pref": (7, "2 3"),
+    "goll": (0, "solid"),
+    "solaris": (1, "solid"),
+    "solaris-strict": (1, "dotted"),
+    "foll": (2, "solid"),
+    "roll": (3, "solid"),
+    "ksuh": (4, "solid"),
+    "queue-fair": (5, "solid"),
+    "bravo": (6, "solid"),
+    "cohort-neutral": (7, "solid"),
+    "cohort-reader-pref": (7, "dashed"),
+    "cohort-writer-pref": (7, "dotted"),
 }
 
 
@@ -36,6 +35,8 @@ def print_tables(points):
 
 
 def draw_charts(points):
+    import linechart  # Only now, since it needs Matplotlib.
+
     counts = axis(points, 2)
     for reads in READS:
         lines = [
@@ -52,4 +53,4 @@ def draw_charts(points):
         )
         path = ROOT / f"docs/charts/manycore-{reads}.svg"
         path.parent.mkdir(exist_ok=True)
-        path.write_text(chart)
+        path.write_text(chart, encoding="utf-8")
