@@ -58,6 +58,9 @@ assert_impl_all!(Csnzi<DefaultPlatform, 4>: Send, Sync);
 assert_impl_all!(Arrivals<'static, DefaultPlatform, 4>: Send);
 assert_not_impl_any!(Ticket<'static, DefaultPlatform, 4>: Send, Clone);
 
+// A record has no destructor, so a port can fill in a table of them in a constant.
+const_assert!(!std::mem::needs_drop::<goll::port::Thread<DefaultPlatform>>());
+
 /// A guard is never sent, and is shared only if its data can be.
 macro_rules! assert_guards {
     ($($guard:ident<$first:tt>),*) => {$(

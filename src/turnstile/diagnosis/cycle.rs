@@ -4,7 +4,7 @@ use crate::port::{self, Platform, Thread, locked};
 use crate::primitive::{Cell, ROOMY, const_fn};
 use crate::trace::{Access, Kind, LockId, Wait};
 use crate::turnstile::Waiter;
-use core::{fmt, iter, ptr};
+use core::{fmt, iter, mem::ManuallyDrop, ptr};
 
 /// How many threads a report names.
 const MOST_MEMBERS: usize = if ROOMY { 16 } else { 4 };
@@ -20,14 +20,15 @@ pub(crate) struct Notes<P: Platform> {
 
 /// Each member waits for the one before it, and the first for the last, which is the refused thread.
 struct Cycle<P: Platform> {
-    members: heapless::Vec<Member<P>, MOST_MEMBERS>,
+    /// A destructor, though it would do nothing, would keep a constant from assigning to a [`Thread`].
+    members: ManuallyDrop<heapless::Vec<Member<P>, MOST_MEMBERS>>,
     /// How many more come just before the last.
     omitted: u8,
 }
 
 impl<P: Platform> Cycle<P> {
     const EMPTY: Self = Self {
-        members: heapless::Vec::new(),
+        members: ManuallyDrop::new(heapless::Vec::new()),
         omitted: 0,
     };
 }
