@@ -3,7 +3,8 @@
 //! [`crate::Condvar`] is this with the defaults. The methods are those of [`lock_api::Condvar`].
 //!
 //! - A wait ends only by a notification, its deadline or a [suspension](crate::port::Thread::suspend) of
-//!   its thread. A waiter that times out has consumed no notification.
+//!   its thread. A waiter that times out has consumed no notification, and one that is suspended or
+//!   deleted while it waits for the mutex passes its own on.
 //! - The most urgent waiter is notified first, or under
 //!   [`Order::Fifo`](crate::policy::Order::Fifo) the earliest.
 //! - `notify_one` and `notify_all` return exactly how many threads they notified. They never wait,

@@ -142,7 +142,8 @@ impl<P: Platform, const POLICY: u32> WaitQueue<P, POLICY> {
     /// earliest, and returns whether there was one. It never waits.
     ///
     /// A thread whose condition is still false queues again and wakes no other. So where waiters have
-    /// different conditions, use [`wake_all`](Self::wake_all).
+    /// different conditions, use [`wake_all`](Self::wake_all). The same goes where a thread may be
+    /// [suspended](crate::port::Thread::suspend) or deleted between waking and acting on its condition.
     #[inline]
     pub fn wake_one(&self) -> bool {
         self.wake(1) != 0

@@ -238,14 +238,30 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize, con
         // The caller's guard must be valid again whatever happens, so this cannot refuse or unwind.
         *hold = abort_on_unwind(|| {
             let me = Holder::current();
-            if woken != Woken::Owner
-                && !self.take_free(me)
-                && let Err(refusal) = self.acquire_exclusive(Role::Write, &Limit::Endless, site)
-            {
-                refusal.raise::<P>();
+            if woken != Woken::Owner && !self.take_free(me) {
+                let result = if P::STOPS && woken == Woken::Notified {
+                    self.acquire_notified(condvar, site)
+                } else {
+                    self.acquire_exclusive(Role::Write, &Limit::Endless, site)
+                };
+                if let Err(refusal) = result {
+                    refusal.raise::<P>();
+                }
             }
             Hold::begin(me, Role::Write)
         });
         woken
+    }
+
+    /// [`acquire_exclusive`](Self::acquire_exclusive) for a thread that has a notification of `condvar`.
+    #[cold]
+    fn acquire_notified(&self, condvar: &dyn Resource<P>, site: Site) -> Result<(), Refusal> {
+        let (span, limit) = (self.span(Role::Write, site), &Limit::Endless);
+        if self.take_outside(Role::Write, limit, span) == Outside::Entered {
+            return Ok(());
+        }
+        let result = turnstile::wait_notified(condvar, self, &Self::POLICY);
+        span.end::<P>(result);
+        result
     }
 }

@@ -41,7 +41,7 @@ pub(crate) use chain::sweep;
 pub(crate) use diagnosis::{Notes, Site, Span};
 pub(crate) use patience::{Attempt, be_patient};
 pub(crate) use queue::Queue;
-pub(crate) use requeue::{Woken, notify, wait_for_notice};
+pub(crate) use requeue::{Woken, notify, wait_for_notice, wait_notified};
 pub(crate) use roster::{Entry, Roster};
 pub(crate) use step::{Effect, Line, update};
 pub use stop::InCall;

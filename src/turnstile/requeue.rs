@@ -2,10 +2,13 @@
 //!
 //! A notified waiter moves to its mutex's queue without waking, so it lends its priority to the
 //! mutex's owner at once, and `notify_all` wakes one thread at a time. Patient, ordinary waiters have
-//! nothing to lend, and are simply woken.
+//! nothing to lend, and are simply woken. Either way, the notification is passed on if the thread is
+//! stopped in the mutex's queue.
 
 use super::step::{Effect, Line, booster, keep_boost, nothing, step_then};
-use super::{Limit, Queue, Refusal, Resource, Role, Roles, Turnstile, Waiter, chain, wait_once};
+use super::{
+    Limit, Queue, Refusal, Resource, Role, Roles, Turnstile, Waiter, chain, wait, wait_once,
+};
 use crate::policy::Policy;
 use crate::port::{Call, Lender, Loan, Platform, Priority, locked};
 use crate::primitive::{Cell, abort_on_unwind};
@@ -20,6 +23,8 @@ pub(crate) enum Woken {
     Notified,
     /// Its limit passed.
     TimedOut,
+    /// Suspended, and so may have missed a notification. It has yet to lock the mutex.
+    Resumed,
 }
 
 /// A condition variable, as one waiter sees it.
@@ -99,13 +104,69 @@ pub(crate) fn wait_for_notice<P: Platform>(
     match wait_once(&notice, Role::Write, limit) {
         Ok(()) | Err(Refusal::Busy) => match notice.woken.get() {
             None => Err(Refusal::SecondMutex),
-            // The thread has been suspended, and may have missed a notification meanwhile.
             Some(Woken::TimedOut) if P::STOPS && !abort_on_unwind(|| limit.has_passed::<P>()) => {
-                Ok(Woken::Notified)
+                Ok(Woken::Resumed)
             }
             Some(woken) => Ok(woken),
         },
         Err(misuse) => Err(misuse),
+    }
+}
+
+/// The mutex, as a waiter sees it that has been woken by a notification.
+struct Relock<'a, P: Platform> {
+    condvar: &'a dyn Resource<P>,
+    mutex: &'a dyn Resource<P>,
+    policy: &'a Policy,
+}
+
+impl<P: Platform> Resource<P> for Relock<'_, P> {
+    fn turnstile(&self) -> &Turnstile<P> {
+        self.mutex.turnstile()
+    }
+
+    fn admit(&self, line: &Line<'_, P>) {
+        self.mutex.admit(line);
+    }
+
+    fn after_grant(&self, waiter: &Waiter<P>) {
+        self.mutex.after_grant(waiter);
+    }
+
+    fn revoke(&self, _: &Waiter<P>) {
+        notify(self.condvar, *self.policy, 1);
+    }
+
+    fn mutex(&self) -> Option<&dyn Resource<P>> {
+        Some(self.mutex)
+    }
+}
+
+/// Queues on `mutex` as if the caller's notification had moved it there, so that a stop passes that on.
+/// It is for a platform that [stops](Platform::STOPS) threads.
+pub(crate) fn wait_notified<P: Platform>(
+    condvar: &dyn Resource<P>,
+    mutex: &dyn Resource<P>,
+    policy: &Policy,
+) -> Result<(), Refusal> {
+    let relock = Relock {
+        condvar,
+        mutex,
+        policy,
+    };
+    wait_once(&relock, Role::Write, &Limit::Endless)
+        .or_else(|_| wait(mutex, Role::Write, &Limit::Endless))
+}
+
+impl<P: Platform> Waiter<P> {
+    /// Marks a new waiter as moved if it waits for its mutex from the start, as that of a `Relock` does.
+    #[inline(always)]
+    pub(super) fn note_relock(&self) {
+        let is_first =
+            |mutex: &dyn Resource<P>| ptr::eq(mutex.turnstile(), self.first_resource().turnstile());
+        if P::STOPS && self.mutex().is_some_and(is_first) {
+            self.mark_moved();
+        }
     }
 }
 

@@ -31,7 +31,8 @@ impl<P: Platform> Thread<P> {
     /// Takes the thread out of any queue, so that it holds nobody up while it is suspended.
     ///
     /// Its boosts are taken back. A lock, permit or notification that it has been given and has not
-    /// collected goes to the next waiter. Locks that it holds stay held.
+    /// collected goes to the next waiter. It collects a notification by locking the mutex again, and the
+    /// wake of a [`WaitQueue`](crate::wait_queue::WaitQueue) by waking. Locks that it holds stay held.
     ///
     /// Resuming needs no call. The thread queues again, behind others of its priority and with its old
     /// deadline, except that a wait on a condition variable returns as if notified.

@@ -134,6 +134,7 @@ pub(crate) fn wait_once<P: Platform>(
     limit: &Limit<P::Instant>,
 ) -> Result<(), Refusal> {
     let waiter = Waiter::new(resource, role, Exit::of::<P>(limit)?);
+    waiter.note_relock();
     abort_on_unwind(|| {
         let parker = (!waiter.is_trying()).then(P::Parker::current);
         if let Some(thread) = waiter.thread() {

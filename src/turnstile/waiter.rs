@@ -126,8 +126,8 @@ pub(crate) struct Waiter<P: Platform> {
     pub(crate) named_in: Cell<Option<&'static Slot>>,
     stage: AtomicU8,
     resource: NonNull<dyn Resource<P>>,
-    /// Whether a notification has moved it to the resource's mutex. It is set under both metalocks,
-    /// and from then on the waiter's cells belong to the mutex's.
+    /// Whether a notification has moved it to the resource's mutex. It is set under both metalocks
+    /// or before the waiter queues, and from then on the waiter's cells belong to the mutex's.
     moved: AtomicU8,
     role: Role,
     thread: Option<&'static Thread<P>>,

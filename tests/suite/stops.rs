@@ -1,6 +1,6 @@
 //! Suspending and deleting threads that wait.
 
-use crate::support::actor::{Actor, Event, Phase, pause, start};
+use crate::support::actor::{Actor, Event, Phase, Started, pause, start};
 use crate::support::request::{Form, Request, requests};
 use crate::support::scripted::Scripted;
 use crate::support::{leak, watched};
@@ -121,6 +121,42 @@ watched! {
         assert_eq!(owner.level(), MIDDLE);
         owner.finish();
         next.finish();
+    }
+
+    fn a_waiter_that_was_woken_to_lock_the_mutex_passes_its_notification_on() {
+        for is_granted in [false, true] {
+            let (mutex, condvar) = leak((Mutex::<(), Scripted>::new(()), Condvar::new()));
+            let [victim, next] = [(); 2].map(|()| start(0, || condvar.wait(&mut mutex.lock())));
+            let mut guard = Some(mutex.lock());
+            assert!(condvar.notify_one());
+            assert_eq!(victim.settle(), Phase::Asleep);
+            let record = stop(&victim);
+            guard.take_if(|_| is_granted);
+            delete(record);
+            drop(guard);
+            assert_eq!(next.settle(), Phase::Done);
+            assert!(!record.holds_locks() && !mutex.is_locked());
+        }
+    }
+
+    fn a_waiter_that_is_suspended_again_has_no_notification_to_pass_on() {
+        for is_notified in [false, true] {
+            let (mutex, condvar) = leak((Mutex::<(), Scripted>::new(()), Condvar::new()));
+            let wait = || start(0, || condvar.wait(&mut mutex.lock()));
+            let (victim, heir, other) = (wait(), is_notified.then(wait), wait());
+            let guard = mutex.lock();
+            if is_notified {
+                condvar.notify_one();
+            }
+            for _ in 0..2 {
+                assert_eq!(victim.settle(), Phase::Asleep);
+                suspend(stop(&victim)).unwrap();
+                assert_eq!(victim.resume(), Phase::Asleep);
+            }
+            assert_eq!(condvar.notify_all(), 1);
+            drop(guard);
+            [victim, other].into_iter().chain(heir).for_each(Started::join);
+        }
     }
 
     fn a_deleted_holder_keeps_its_locks_and_the_chain_beyond_it_falls() {

@@ -240,6 +240,11 @@ impl<T> Started<T> {
         if self.settle() != Phase::Done {
             assert_eq!(self.resume(), Phase::Done);
         }
+        self.join()
+    }
+
+    /// Takes the result of a thread that others will let finish.
+    pub(crate) fn join(self) -> T {
         self.thread.join().unwrap()
     }
 }
