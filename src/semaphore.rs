@@ -130,7 +130,10 @@ impl<P: Platform, const POLICY: u32> Semaphore<P, POLICY> {
         match self.word.fetch_update(Release, Relaxed, add) {
             Ok(old) if old & CONTENDED != 0 => turnstile::update(self, |_| {}),
             Ok(_) => {}
-            Err(_) => panic!("goll: too many permits to count"),
+            Err(_) => {
+                Call::<P>::abandon();
+                panic!("goll: too many permits to count")
+            }
         }
     }
 

@@ -133,6 +133,15 @@ impl<P: Platform> Call<P> {
         let me = current::<P>().filter(|me| !me.is_in_call());
         Self(me.inspect(|me| me.set_in_call(true)))
     }
+
+    /// Ends every call that is under way, for a caller that owes nobody a step and is about to panic.
+    /// The panic handler may never return, and the thread could then not be stopped.
+    #[inline(always)]
+    pub(crate) fn abandon() {
+        if P::STOPS {
+            drop(Self(current::<P>()));
+        }
+    }
 }
 
 impl<P: Platform> Drop for Call<P> {

@@ -6,7 +6,7 @@ use super::step::{Attention, Effect, step};
 use super::waiter::{Exit, Stage};
 use super::{Line, Queue, Resource, Role, Roster, Waiter, chain};
 use crate::port::{
-    self, Clock, Parker, Platform, Priority, Thread, deadline_after, locked, require_clock,
+    self, Call, Clock, Parker, Platform, Priority, Thread, deadline_after, locked, require_clock,
 };
 use crate::primitive::{abort_on_unwind, spin_loop};
 use core::time::Duration;
@@ -86,6 +86,7 @@ impl Refusal {
         track_caller
     )]
     pub(crate) fn raise<P: Platform>(self) -> ! {
+        Call::<P>::abandon();
         match self {
             Self::Busy => unreachable!(),
             Self::Deadlock => report_deadlock::<P>(),
@@ -126,7 +127,7 @@ pub(crate) fn wait<P: Platform>(
 }
 
 /// The same, but it is also refused as [`Busy`](Refusal::Busy) if the resource does not accept the
-/// waiter, or if the thread is suspended meanwhile. The caller is in a [`Call`](port::Call).
+/// waiter, or if the thread is suspended meanwhile. The caller is in a [`Call`].
 #[inline(never)]
 pub(crate) fn wait_once<P: Platform>(
     resource: &dyn Resource<P>,

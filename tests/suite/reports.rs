@@ -3,10 +3,10 @@
 use crate::support::actor::{pause, start};
 use crate::support::link::finish_in_order;
 use crate::support::scripted::Scripted;
-use crate::support::{leak, panic_message, watched};
+use crate::support::{at_next_panic, leak, panic_message, watched};
 use goll::lock_api::RwLockUpgradableReadGuard;
 use goll::{condvar::Condvar, mutex::Mutex, rwlock::RwLock};
-use std::{cell::Cell, panic, sync::Once};
+use std::{cell::Cell, panic};
 
 fn mutex() -> &'static Mutex<(), Scripted> {
     leak(Mutex::new(()))
@@ -46,14 +46,9 @@ fn site_of_panic(call: impl FnOnce()) -> Option<u32> {
     thread_local! {
         static LINE: Cell<Option<u32>> = const { Cell::new(None) };
     }
-    static HOOK: Once = Once::new();
-    HOOK.call_once(|| {
-        let next = panic::take_hook();
-        panic::set_hook(Box::new(move |panic| {
-            let site = panic.location().filter(|site| site.file() == file!());
-            LINE.set(site.map(panic::Location::line));
-            next(panic);
-        }));
+    at_next_panic(|panic| {
+        let site = panic.location().filter(|site| site.file() == file!());
+        LINE.set(site.map(panic::Location::line));
     });
     panic_message(call);
     LINE.take()

@@ -3,9 +3,9 @@
 use crate::support::actor::{Actor, Event, Phase, Started, pause, start};
 use crate::support::request::{Form, Request, requests};
 use crate::support::scripted::Scripted;
-use crate::support::{leak, watched};
+use crate::support::{at_next_panic, leak, panic_message, watched};
 use goll::port::{InCall, Thread};
-use goll::{condvar::Condvar, mutex::Mutex};
+use goll::{condvar::Condvar, mutex::Mutex, semaphore::Semaphore};
 
 const LOW: u8 = 1;
 const MIDDLE: u8 = 2;
@@ -184,6 +184,30 @@ watched! {
             assert_eq!(waiter.finish(), Ok(()));
             suspend(stop(&blocker)).unwrap();
             blocker.finish();
+        }
+    }
+
+    fn a_thread_that_panics_for_misuse_can_be_stopped() {
+        // A kernel that does not unwind stops the thread in its panic handler.
+        let misuses: [fn(); 4] = [
+            || {
+                let mutex = Mutex::<(), Scripted>::new(());
+                drop((mutex.lock(), mutex.lock()));
+            },
+            || {
+                let lock = goll::rwlock::RwLock::<(), Scripted>::new(());
+                drop((lock.write(), lock.read()));
+            },
+            || {
+                let once = goll::once::Once::<Scripted>::new();
+                once.call_once(|| once.call_once(|| {}));
+            },
+            || Semaphore::<Scripted>::new(Semaphore::<Scripted>::MAX_PERMITS).release(),
+        ];
+        for misuse in misuses {
+            let culprit = start(LOW, move || (at_next_panic(|_| pause()), panic_message(misuse)).1);
+            assert_eq!(suspend(culprit.record().parker().record()), Ok(()));
+            assert!(culprit.finish().starts_with("goll: "));
         }
     }
 }

@@ -12,8 +12,8 @@ pub(crate) mod scripted;
 pub(crate) mod watchdog;
 
 use goll::platform::{Idle, Spin};
-use std::panic::{AssertUnwindSafe, catch_unwind};
-use std::time::Instant;
+use std::panic::{self, AssertUnwindSafe, PanicHookInfo, catch_unwind};
+use std::{cell::Cell, sync::Once, time::Instant};
 
 /// Idles by yielding, so that spinning threads can outnumber the cores.
 pub(crate) struct Yield;
@@ -47,6 +47,22 @@ pub(crate) fn panic_message<T>(body: impl FnOnce() -> T) -> String {
         Ok(message) => *message,
         Err(payload) => (*payload.downcast::<&str>().unwrap()).to_owned(),
     }
+}
+
+/// Makes the calling thread run `hook` at its next panic, before it unwinds.
+pub(crate) fn at_next_panic(hook: fn(&PanicHookInfo<'_>)) {
+    thread_local! {
+        static HOOK: Cell<Option<fn(&PanicHookInfo<'_>)>> = const { Cell::new(None) };
+    }
+    static INSTALL: Once = Once::new();
+    INSTALL.call_once(|| {
+        let next = panic::take_hook();
+        panic::set_hook(Box::new(move |panic| {
+            HOOK.take().inspect(|hook| hook(panic));
+            next(panic);
+        }));
+    });
+    HOOK.set(Some(hook));
 }
 
 /// Declares the module `$module`, with a watched test for each listed function of the enclosing
