@@ -125,16 +125,20 @@ impl<P: Platform, const POLICY: u32> Semaphore<P, POLICY> {
     #[inline]
     #[track_caller]
     pub fn release_many(&self, permits: usize) {
+        assert!(self.try_release(permits), "goll: too many permits to count");
+    }
+
+    /// Adds `permits`, and returns `true`, unless there would be too many.
+    #[inline(always)]
+    fn try_release(&self, permits: usize) -> bool {
         let _call = Call::<P>::begin();
         let add = |word: usize| word.checked_add(permits.checked_mul(PERMIT)?);
         match self.word.fetch_update(Release, Relaxed, add) {
             Ok(old) if old & CONTENDED != 0 => turnstile::update(self, |_| {}),
             Ok(_) => {}
-            Err(_) => {
-                Call::<P>::abandon();
-                panic!("goll: too many permits to count")
-            }
+            Err(_) => return false,
         }
+        true
     }
 
     /// How many permits are free at this moment.
@@ -215,7 +219,8 @@ impl<P: Platform, const POLICY: u32> Resource<P> for Semaphore<P, POLICY> {
 
     fn revoke(&self, _: &Waiter<P>) {
         if P::STOPS {
-            self.release();
+            // Releases since the grant may have left no room for it, and then nobody lacks a permit.
+            self.try_release(1);
         }
     }
 }

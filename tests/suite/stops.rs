@@ -210,4 +210,14 @@ watched! {
             assert!(culprit.finish().starts_with("goll: "));
         }
     }
+
+    fn a_permit_that_a_full_semaphore_cannot_take_back_is_dropped() {
+        const MOST: usize = Semaphore::<Scripted>::MAX_PERMITS;
+        let semaphore = leak(Semaphore::<Scripted>::new(0));
+        let record = stop(&start(HIGH, || semaphore.acquire()));
+        semaphore.release();
+        semaphore.release_many(MOST);
+        delete(record);
+        assert_eq!(semaphore.available_permits(), MOST);
+    }
 }
