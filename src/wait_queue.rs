@@ -40,7 +40,8 @@ const WAKE: usize = 1 << 1;
 ///
 /// The condition runs in the waiting thread, outside the queue, so it may use other locks or panic. It may
 /// also take what it finds, since a call returns as soon as it gives `true`. A call that fails has tested
-/// it once more after leaving the queue.
+/// it once more after leaving the queue. An interrupt that ends a wait inside the condition does not end
+/// this one too.
 ///
 /// There is no owner, so nobody is boosted and no deadlock is reported.
 ///
@@ -169,7 +170,9 @@ impl<P: Platform, const POLICY: u32> WaitQueue<P, POLICY> {
             let seen = self.word.load(Acquire);
             if condition() {
                 return true;
-            } else if is_last_test {
+            }
+            // The condition may have taken the interrupt.
+            if is_last_test && limit.has_passed::<P>() {
                 return false;
             }
             let _call = Call::<P>::begin();

@@ -1,13 +1,13 @@
 //! `WaitQueue`.
 
-use crate::support::actor::{Phase, pause, start};
-use crate::support::mutex::assert_time_out;
+use crate::support::actor::{Actor, Phase, pause, start};
+use crate::support::mutex::{AGES, assert_time_out};
 use crate::support::ranked::{BY_ARRIVAL, BY_PRIORITY, Hosted, LEVELS};
 use crate::support::reads::IN_HANDLER;
 use crate::support::rwlock::{DEFAULT, strict};
 use crate::support::scripted::Scripted;
 use crate::support::{leak, on_each_parker, panic_message, watched};
-use goll::{policy::Order, wait_queue::WaitQueue};
+use goll::{policy::Order, semaphore::Semaphore, wait_queue::WaitQueue};
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 use std::thread;
 
@@ -87,5 +87,23 @@ watched! {
         queue.wait_until(|| true);
         assert!(panic_message(|| queue.wait_until(|| false)).contains("interrupt handler"));
         assert!(!queue.has_waiters());
+    }
+
+    fn an_interrupt_that_the_condition_takes_is_no_timeout() {
+        let (queue, is_open) = leak((WaitQueue::<Scripted>::new(), AtomicBool::new(false)));
+        let busy = leak(Semaphore::<Scripted>::new(0));
+        let waiter = start(1, || {
+            queue.wait_timeout_interruptible(AGES, || {
+                if Actor::current().record().is_interrupted() {
+                    busy.acquire_interruptible().unwrap_err();
+                }
+                is_open.load(Relaxed)
+            })
+        });
+        waiter.record().interrupt();
+        waiter.settle();
+        is_open.store(true, Relaxed);
+        queue.wake_all();
+        assert_eq!(waiter.finish(), Ok(()));
     }
 }
