@@ -183,7 +183,7 @@ impl<P: Platform, const POLICY: u32> Semaphore<P, POLICY> {
         } else {
             turnstile::wait(self, Role::Write, limit)
         };
-        span.end::<P>(result);
+        span.end::<P>(limit, result);
         result
     }
 

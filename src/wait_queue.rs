@@ -184,7 +184,7 @@ impl<P: Platform, const POLICY: u32> WaitQueue<P, POLICY> {
                 Err(Refusal::Busy) if !limit.has_passed::<P>() => Ok(()),
                 result => result,
             };
-            span.end::<P>(result);
+            span.end::<P>(limit, result);
             Refusal::or_busy::<P, _>(result);
         }
     }

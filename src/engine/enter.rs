@@ -64,7 +64,7 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize, con
                 if !matches!(self.prospects(role), Attempt::Queue)
                     && turnstile::be_patient(self, patience, limit, &mut attempt) =>
             {
-                span.end::<P>(Ok(()));
+                span.end::<P>(limit, Ok(()));
                 Outside::Entered
             }
             _ => Outside::Queue,

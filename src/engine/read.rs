@@ -89,7 +89,7 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize, con
         claim.free_slot().inspect(|slot| slot.set(Name::RESERVED));
         let result = turnstile::wait(self, role, limit);
         if outside == Outside::Queue {
-            span.end::<P>(result);
+            span.end::<P>(limit, result);
         }
         match result {
             Ok(()) => Ok(claim.into_ticket(share)),

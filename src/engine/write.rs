@@ -69,7 +69,7 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize, con
             Outside::Overtake | Outside::Queue => {}
         }
         let result = turnstile::wait(self, role, limit);
-        span.end::<P>(result);
+        span.end::<P>(limit, result);
         result
     }
 
@@ -227,10 +227,11 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize, con
         let span = Span::new(condvar, Kind::Condvar, Role::Write, site);
         span.begin::<P>();
         let result = turnstile::wait_for_notice(condvar, self, &Self::POLICY, limit, &unlock);
-        span.end::<P>(match result {
+        let outcome = match result {
             Ok(Woken::TimedOut) => Err(Refusal::Busy),
             other => other.map(drop),
-        });
+        };
+        span.end::<P>(limit, outcome);
         let woken = match result {
             Ok(woken) => woken,
             Err(refusal) => refusal.raise::<P>(),
@@ -261,7 +262,7 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize, con
             return Ok(());
         }
         let result = turnstile::wait_notified(condvar, self, &Self::POLICY);
-        span.end::<P>(result);
+        span.end::<P>(limit, result);
         result
     }
 }

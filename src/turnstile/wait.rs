@@ -46,11 +46,17 @@ impl<I: Clock> Limit<I> {
         matches!(self, Self::Interruptible | Self::InterruptibleUntil(_))
     }
 
+    /// Whether the caller has an interrupt that ends this wait.
+    #[inline(always)]
+    pub(super) fn is_interrupted<P: Platform>(&self) -> bool {
+        self.is_interruptible() && port::current::<P>().is_some_and(Thread::is_interrupted)
+    }
+
     /// Whether the caller has no time left to wait.
     #[inline]
     pub(crate) fn has_passed<P: Platform<Instant = I>>(&self) -> bool {
         matches!(self, Self::Try)
-            || (self.is_interruptible() && port::current::<P>().is_some_and(Thread::is_interrupted))
+            || self.is_interrupted::<P>()
             || self.deadline().is_some_and(|deadline| I::now() >= deadline)
     }
 

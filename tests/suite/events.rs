@@ -49,6 +49,15 @@ watched! {
         }
     }
 
+    fn an_interrupt_does_not_hide_the_timeout_of_a_wait_that_ignores_it() {
+        let mutex = leak(Mutex::<(), Scripted>::new(()));
+        let _held = mutex.lock();
+        let waiter = start(1, || mutex.try_lock_for(AGES).is_none());
+        waiter.record().interrupt();
+        waiter.advance(AGES);
+        assert_eq!((waiter.settle(), waits(&waiter)), (Phase::Done, vec!["timeout"]));
+    }
+
     fn a_call_that_does_not_wait_gives_no_event() {
         let lock = RwLock::<(), Scripted>::new(());
         (0..5000).for_each(|_| drop(lock.read()));

@@ -2,7 +2,7 @@
 
 use crate::port::{Platform, Thread};
 use crate::trace::Kind;
-use crate::turnstile::{Refusal, Role, Waiter};
+use crate::turnstile::{Limit, Refusal, Role, Waiter};
 use core::marker::PhantomData;
 
 #[derive(Clone, Copy)]
@@ -29,8 +29,7 @@ impl Span {
     pub(crate) fn begin<P: Platform>(self) {}
 
     #[inline(always)]
-    #[allow(clippy::extra_unused_type_parameters, reason = "the full form uses it")]
-    pub(crate) fn end<P: Platform>(self, _: Result<(), Refusal>) {}
+    pub(crate) fn end<P: Platform>(self, _: &Limit<P::Instant>, _: Result<(), Refusal>) {}
 }
 
 pub(crate) struct Notes<P>(PhantomData<fn() -> P>);

@@ -1,8 +1,8 @@
 //! The beginning and the end of a wait.
 
-use crate::port::{self, Platform, Thread};
+use crate::port::{self, Platform};
 use crate::trace::{Access, Event, Kind, LockId, Wait};
-use crate::turnstile::{Refusal, Role};
+use crate::turnstile::{Limit, Refusal, Role};
 use core::{panic::Location, ptr};
 
 /// Where the user made a call.
@@ -45,17 +45,15 @@ impl Span {
         Event::<P>::Wait(self.0).emit();
     }
 
-    /// Says how the wait that the caller began has ended.
+    /// Says how the wait that the caller began, within `limit`, has ended.
     #[inline]
-    pub(crate) fn end<P: Platform>(self, result: Result<(), Refusal>) {
+    pub(crate) fn end<P: Platform>(self, limit: &Limit<P::Instant>, result: Result<(), Refusal>) {
         if !cfg!(feature = "trace") {
             return;
         }
         match result {
             Ok(()) => Event::<P>::Grant(self.0),
-            Err(Refusal::Busy) if !port::current::<P>().is_some_and(Thread::is_interrupted) => {
-                Event::Timeout(self.0)
-            }
+            Err(Refusal::Busy) if !limit.is_interrupted::<P>() => Event::Timeout(self.0),
             Err(_) => Event::GiveUp(self.0),
         }
         .emit();
