@@ -23,7 +23,7 @@ use crate::platform::DefaultPlatform;
 use crate::policy::Policy;
 use crate::port::{Platform, deadline_after};
 use crate::primitive::{AtomicU8, Ordering::Relaxed, const_fn, init};
-use crate::turnstile::{self, Limit, Line, Resource, Turnstile, Woken};
+use crate::turnstile::{self, Limit, Line, Resource, Site, Turnstile, Woken};
 use core::{fmt, time::Duration};
 
 /// A condition variable for the [`Mutex`](crate::mutex::Mutex) with the same parameters.
@@ -81,9 +81,10 @@ impl<P: Platform, const POLICY: u32> RawCondvar<P, POLICY> {
         mutex: &RawMutex<P, POLICY>,
         state: &mut LockState<P>,
         limit: &Limit<P::Instant>,
+        site: Site,
     ) -> Woken {
         // SAFETY: the caller's promise.
-        unsafe { (mutex.goll).wait_on(&self.waiters, &mut state.hold, limit) }
+        unsafe { (mutex.goll).wait_on(&self.waiters, &mut state.hold, limit, site) }
     }
 
     #[inline]
@@ -120,7 +121,7 @@ unsafe impl<P: Platform, const POLICY: u32> lock_api::RawCondvar for RawCondvar<
     #[track_caller]
     unsafe fn wait(&self, mutex: &RawMutex<P, POLICY>, state: &mut LockState<P>) {
         // SAFETY: the caller's state holds that acquisition.
-        unsafe { self.wait_within(mutex, state, &Limit::Endless) };
+        unsafe { self.wait_within(mutex, state, &Limit::Endless, Site::caller()) };
     }
 
     #[inline]
@@ -148,7 +149,8 @@ unsafe impl<P: Platform, const POLICY: u32> lock_api::RawCondvarTimed for RawCon
         state: &mut LockState<P>,
         deadline: &P::Instant,
     ) -> bool {
+        let limit = Limit::until(*deadline);
         // SAFETY: the caller's state holds that acquisition.
-        unsafe { self.wait_within(mutex, state, &Limit::until(*deadline)) == Woken::TimedOut }
+        unsafe { self.wait_within(mutex, state, &limit, Site::caller()) == Woken::TimedOut }
     }
 }

@@ -80,8 +80,8 @@ pub struct Wait {
     pub lock: LockId,
     /// How it wants that.
     pub access: Access,
-    /// Where the call is. For a `Condvar` or a `ReentrantMutex` that is inside `lock_api`, which does not
-    /// pass its caller on.
+    /// Where the call is. For a method that `lock_api` gives a `Condvar` or a `ReentrantMutex`, that is
+    /// inside `lock_api`, which does not pass its caller on.
     pub site: &'static Location<'static>,
 }
 

@@ -219,11 +219,11 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize, con
         condvar: &dyn Resource<P>,
         hold: &mut Hold<P>,
         limit: &Limit<P::Instant>,
+        site: Site,
     ) -> Woken {
         let _call = Call::<P>::begin();
         // SAFETY: the caller's promise. It is called once at most.
         let unlock = || unsafe { self.unlock_write(Hold { ..*hold }) };
-        let site = Site::caller();
         let span = Span::new(condvar, Kind::Condvar, Role::Write, site);
         span.begin::<P>();
         let result = turnstile::wait_for_notice(condvar, self, &Self::POLICY, limit, &unlock);

@@ -4,7 +4,7 @@ use super::sealed::Sealed;
 use crate::condvar::{Condvar, RawCondvar};
 use crate::mutex::{LockState, MutexGuard, RawMutex};
 use crate::port::Platform;
-use crate::turnstile::{Limit, Woken};
+use crate::turnstile::{Limit, Site, Woken};
 use core::cell::Cell;
 
 /// Interruptible waits on a [`Condvar`].
@@ -29,7 +29,7 @@ impl<P: Platform, const POLICY: u32> InterruptibleCondvar<P, POLICY> for Condvar
         ) -> ()
         = |limit| {
             let bridge = lock_api::Condvar::<Bridge<'_, P, POLICY>>::new();
-            bridge.raw().request.set(Some((self.raw(), limit())));
+            bridge.raw().request.set(Some((self.raw(), limit(), Site::caller())));
             bridge.wait(guard);
             bridge.raw().was_notified.get().then_some(())
         };
@@ -42,8 +42,11 @@ struct Bridge<'a, P: Platform, const POLICY: u32> {
     was_notified: Cell<bool>,
 }
 
-type Request<'a, P, const POLICY: u32> =
-    (&'a RawCondvar<P, POLICY>, Limit<<P as Platform>::Instant>);
+type Request<'a, P, const POLICY: u32> = (
+    &'a RawCondvar<P, POLICY>,
+    Limit<<P as Platform>::Instant>,
+    Site,
+);
 
 // SAFETY: the mutex is held on return, as after any wait of a `RawCondvar`.
 unsafe impl<P: Platform, const POLICY: u32> lock_api::RawCondvar for Bridge<'_, P, POLICY> {
@@ -54,9 +57,9 @@ unsafe impl<P: Platform, const POLICY: u32> lock_api::RawCondvar for Bridge<'_, 
     type RawMutex = RawMutex<P, POLICY>;
 
     unsafe fn wait(&self, mutex: &RawMutex<P, POLICY>, state: &mut LockState<P>) {
-        if let Some((condvar, limit)) = self.request.take() {
+        if let Some((condvar, limit, site)) = self.request.take() {
             // SAFETY: the caller's promise.
-            let woken = unsafe { condvar.wait_within(mutex, state, &limit) };
+            let woken = unsafe { condvar.wait_within(mutex, state, &limit, site) };
             self.was_notified.set(woken != Woken::TimedOut);
         }
     }

@@ -7,7 +7,7 @@ use crate::platform::DefaultPlatform;
 use crate::policy::{Policy, Turn};
 use crate::port::Platform;
 use crate::primitive::const_fn;
-use crate::turnstile::{Limit, Woken};
+use crate::turnstile::{Limit, Site, Woken};
 use ::lock_api::RawCondvar as _;
 use core::{fmt, time::Duration};
 
@@ -55,12 +55,14 @@ impl<P: Platform, const POLICY: u32> Condvar<P, POLICY> {
 
     /// Unlocks the mutex, waits to be notified, and locks it again.
     #[inline]
+    #[track_caller]
     pub fn wait<T: ?Sized>(&self, guard: &mut MutexGuard<'_, T, P, POLICY>) {
         self.wait_within(guard, &Limit::Endless);
     }
 
     /// Waits to be notified, for at most `timeout`.
     #[inline]
+    #[track_caller]
     pub fn wait_for<T: ?Sized>(
         &self,
         guard: &mut MutexGuard<'_, T, P, POLICY>,
@@ -71,6 +73,7 @@ impl<P: Platform, const POLICY: u32> Condvar<P, POLICY> {
 
     /// Waits to be notified, until `deadline` at the latest.
     #[inline]
+    #[track_caller]
     pub fn wait_until<T: ?Sized>(
         &self,
         guard: &mut MutexGuard<'_, T, P, POLICY>,
@@ -81,6 +84,7 @@ impl<P: Platform, const POLICY: u32> Condvar<P, POLICY> {
 
     /// Waits for as long as `condition` is true.
     #[inline]
+    #[track_caller]
     pub fn wait_while<T: ?Sized, F: FnMut(&mut T) -> bool>(
         &self,
         guard: &mut MutexGuard<'_, T, P, POLICY>,
@@ -92,6 +96,7 @@ impl<P: Platform, const POLICY: u32> Condvar<P, POLICY> {
     /// Waits while `condition` is true, for at most `timeout` in all. After a timeout it does not
     /// ask `condition` again.
     #[inline]
+    #[track_caller]
     pub fn wait_while_for<T: ?Sized, F: FnMut(&mut T) -> bool>(
         &self,
         guard: &mut MutexGuard<'_, T, P, POLICY>,
@@ -104,6 +109,7 @@ impl<P: Platform, const POLICY: u32> Condvar<P, POLICY> {
     /// Waits while `condition` is true, until `deadline` at the latest. After a timeout it does not
     /// ask `condition` again.
     #[inline]
+    #[track_caller]
     pub fn wait_while_until<T: ?Sized, F: FnMut(&mut T) -> bool>(
         &self,
         guard: &mut MutexGuard<'_, T, P, POLICY>,
@@ -113,6 +119,7 @@ impl<P: Platform, const POLICY: u32> Condvar<P, POLICY> {
         self.wait_while_within(guard, condition, &Limit::until(deadline))
     }
 
+    #[track_caller]
     fn wait_while_within<T: ?Sized>(
         &self,
         guard: &mut MutexGuard<'_, T, P, POLICY>,
@@ -127,6 +134,7 @@ impl<P: Platform, const POLICY: u32> Condvar<P, POLICY> {
         WaitTimeoutResult(false)
     }
 
+    #[track_caller]
     fn wait_within<T: ?Sized>(
         &self,
         guard: &mut MutexGuard<'_, T, P, POLICY>,
@@ -138,7 +146,8 @@ impl<P: Platform, const POLICY: u32> Condvar<P, POLICY> {
         let woken = unsafe {
             let mutex = lock_api::MutexGuard::mutex(guard).raw();
             let mut state = LockState::new(mutex.goll.recover_hold(Turn::AfterWriter));
-            self.raw.wait_within(mutex, &mut state, limit)
+            self.raw
+                .wait_within(mutex, &mut state, limit, Site::caller())
         };
         WaitTimeoutResult(woken == Woken::TimedOut)
     }

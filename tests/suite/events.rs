@@ -20,10 +20,7 @@ fn waits(actor: &Actor) -> Vec<&'static str> {
             _ => return None,
         };
         assert_eq!(begun.take(), Some(wait));
-        assert!(
-            wait.lock.kind == Kind::Condvar || wait.site.file().starts_with("tests"),
-            "{wait:?}"
-        );
+        assert!(wait.site.file().starts_with("tests"), "{wait:?}");
         Some(name)
     };
     let names = actor.traced().into_iter().filter_map(name).collect();
@@ -101,5 +98,16 @@ watched! {
         };
         assert_eq!(holder.traced().into_iter().map(levels).collect::<Vec<_>>(), [(2, 5), (5, 5), (3, 5), (3, 3)]);
         waiter.finish();
+    }
+}
+
+#[cfg(feature = "lock_api_04")]
+watched! {
+    fn a_condition_variable_of_lock_api_04_names_its_caller() {
+        use goll::lock_api04::{Condvar, Mutex};
+        let (mutex, condvar) = leak((Mutex::<(), Scripted>::new(()), Condvar::new()));
+        let waiter = start(1, || condvar.wait_while_for(&mut mutex.lock(), |()| true, AGES));
+        waiter.advance(AGES);
+        assert_eq!((waiter.settle(), waits(&waiter)), (Phase::Done, vec!["timeout"]));
     }
 }
