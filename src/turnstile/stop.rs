@@ -37,6 +37,8 @@ impl<P: Platform> Thread<P> {
     /// Resuming needs no call. The thread queues again, behind others of its priority and with its old
     /// deadline, except that a wait on a condition variable returns as if notified.
     ///
+    /// The busy-waiting locks of the catalog take no part: a thread that waits for one keeps its place there.
+    ///
     /// It needs [`Platform::STOPS`], or fails the build:
     ///
     /// ```compile_fail,E0080
