@@ -65,7 +65,8 @@ pub(crate) struct Reader {
     /// Moves on with each read that is not plain; see `csnzi::threaded::trend`. Only the thread, or
     /// whoever grants it a read, uses it.
     pub(crate) odometer: Atomic<Half>,
-    /// `| locks that name this thread as their exclusive holder | in a call |`. Only the thread stores to it.
+    /// `| locks that name this thread as their exclusive holder | lending | in a call |`. Only the thread
+    /// stores to it.
     pub(super) holds: Atomic<Half>,
     /// The platform of the record that this is part of, and the registry of the copy that made it.
     origin: fn() -> (TypeId, &'static Registry),

@@ -21,7 +21,8 @@ use core::{fmt, ptr, ptr::NonNull};
 
 /// In `Reader::holds`, which counts in steps of `HOLD`.
 const IN_CALL: Half = 1;
-const HOLD: i8 = 2;
+const LENDING: Half = 1 << 1;
+const HOLD: i8 = 1 << 2;
 
 /// The crate's record of one thread: its priorities, the locks that it reads, and what it waits for.
 ///
@@ -134,7 +135,7 @@ impl<P: Platform> Thread<P> {
     #[must_use]
     pub fn holds_locks(&self) -> bool {
         // Relaxed: the caller is ordered after the only thread that stores.
-        self.reader.holds.load(Relaxed) & !IN_CALL != 0
+        self.reader.holds.load(Relaxed) & !(IN_CALL | LENDING) != 0
             || !self.reader.slots.iter().all(Slot::is_free)
     }
 
@@ -197,6 +198,22 @@ impl<P: Platform> Thread<P> {
             Relaxed,
         );
         compiler_fence(SeqCst);
+    }
+
+    /// Whether the thread sleeps on a holder. Once that ends, it looks at its place in the queue again.
+    #[inline]
+    pub(crate) fn is_lending(&self) -> bool {
+        // Relaxed: the metalock of that look orders the end of the sleep before any later boost.
+        self.reader.holds.load(Relaxed) & LENDING != 0
+    }
+
+    /// Notes whether this thread, which is the caller's, sleeps on a holder.
+    #[inline]
+    pub(crate) fn set_lending(&self, is_lending: bool) {
+        // Relaxed: nobody else stores.
+        let holds = &self.reader.holds;
+        let flag = if is_lending { LENDING } else { 0 };
+        holds.store(holds.load(Relaxed) & !LENDING | flag, Relaxed);
     }
 
     /// Runs `change` under the record's lock, takes the base priority that it returns or that the

@@ -5,7 +5,10 @@
 //!
 //! Only that holder, or a timeout, can end such a sleep. So a holder repays all its lenders after each
 //! step in which it lets go of anything, and those that still wait pick a holder again. A waiter that
-//! sleeps on nobody is woken by the first step that leaves it a holder to lend to.
+//! sleeps on nobody is woken, if it is first in its queue, by a step that leaves it a holder to lend to.
+//!
+//! What is lent to such a sleeper goes no further. So wherever it is in its queue, and even if it has
+//! been chosen by a thread that has yet to wake it, each of its own lenders wakes it too.
 
 use super::waiter::Stage;
 use super::{Limit, Queue, Resource, Roles, Waiter};
@@ -79,13 +82,19 @@ impl<P: Platform> Waiter<P> {
             let heir = heir(resource, &turnstile.queue, self, round);
             self.lends.set(heir.is_some());
             heir.inspect(|(holder, _)| P::offer_priority(parker, holder.parker()));
-            Some(heir.map(|(_, slice)| slice))
+            Some(heir)
         });
         match offer {
-            Some(Some(slice)) => {
+            Some(Some((holder, slice))) => {
                 let slice = slice.or(limit.is_interruptible().then_some(SLICE));
                 let end = slice.and_then(|slice| P::Instant::now().checked_add(slice));
+                // This comes first, or lenders in a cycle would keep each other awake.
+                self.thread().inspect(|me| me.set_lending(true));
+                if holder.is_waiting() && !holder.is_lending() {
+                    holder.parker().unpark();
+                }
                 P::park_lending(parker, deadline.into_iter().chain(end).min());
+                self.thread().inspect(|me| me.set_lending(false));
             }
             Some(None) => parker.park(deadline),
             None => {}

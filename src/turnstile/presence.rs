@@ -96,6 +96,13 @@ impl<P: Platform> Thread<P> {
         is_blocked(self.presence.load(Relaxed))
     }
 
+    /// Whether the thread is blocked, chosen or napping, and so may be asleep.
+    #[inline]
+    pub(super) fn is_waiting(&self) -> bool {
+        // Relaxed: ordered by the fences.
+        self.presence.load(Relaxed) != 0
+    }
+
     /// Wakes the thread if it has been made an owner and is still asleep.
     ///
     /// The thread that chose it may have been preempted before the wake, at a low priority. Boosting

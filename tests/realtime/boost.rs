@@ -1,10 +1,11 @@
 //! Owners rise to their waiters' level, and come back exactly.
 
-use crate::kernel::{Sched, stay_on_this_cpu};
+use crate::kernel::{Sched, drop_permission, stay_on_this_cpu};
 use crate::runner::{CAPABILITY, REAL_TIME, cases};
 use crate::support::leak;
-use crate::worker::{Mailbox, Worker, await_waiter, boosted, eventually, mutex, rwlock};
-use goll::platform::linux::refused_boosts;
+use crate::worker::{Mailbox, Worker, await_effective, await_waiter, boosted, eventually, mutex, rwlock};
+use goll::platform::linux::{PriorityError, ThreadHandle, refused_boosts};
+use goll::port::Priority;
 use std::time::Duration;
 
 cases! {
@@ -15,6 +16,7 @@ cases! {
         a_boost_passes_down_a_chain_of_mixed_locks,
         a_boost_leaves_timer_slack_alone,
         a_boost_passes_through_ordinary_threads_that_were_asleep_already,
+        a_boost_passes_through_a_sleeper_that_is_not_first_in_its_queue,
         those_who_still_wait_boost_the_thread_that_is_handed_the_lock,
         notified_waiters_boost_the_owner_of_their_mutex,
         an_owner_that_waits_on_a_condition_variable_gives_up_its_boost,
@@ -183,6 +185,26 @@ fn a_boost_passes_through_ordinary_threads_that_were_asleep_already() {
         holder.release();
         holder.assert_is(Sched::OTHER);
     }
+}
+
+/// The first waiter has its level only in the queue, so its own sleep lends nothing.
+fn a_boost_passes_through_a_sleeper_that_is_not_first_in_its_queue() {
+    let (inner, outer) = (mutex(), mutex());
+    let end = Worker::holding(Sched::OTHER, || inner.lock());
+    let link = Worker::holding(Sched::OTHER, || outer.lock()).request(|| inner.lock());
+    await_waiter(inner);
+    link.falls_asleep();
+    let [first, high] = [Sched::OTHER, Sched::fifo(30)].map(Worker::new);
+    let handle = end.handle();
+    first.run(|| {
+        drop_permission();
+        let refused = ThreadHandle::current().set_base_priority(Priority::new(50));
+        assert!(matches!(refused, Err(PriorityError::Refused { .. })));
+    });
+    first.request(|| inner.lock());
+    await_effective(handle, 50);
+    high.request(|| outer.lock());
+    end.reaches(30);
 }
 
 fn those_who_still_wait_boost_the_thread_that_is_handed_the_lock() {

@@ -100,7 +100,15 @@ impl Tid {
 
     /// The real-time level at which the thread runs, or zero. Only this shows a boost.
     pub(crate) fn level(self) -> u8 {
-        level_in(&std::fs::read_to_string(format!("/proc/self/task/{}/stat", self.0)).unwrap())
+        level_in(&self.stat())
+    }
+
+    pub(crate) fn is_asleep(self) -> bool {
+        self.stat().rsplit_once(") ").unwrap().1.starts_with('S')
+    }
+
+    fn stat(self) -> String {
+        std::fs::read_to_string(format!("/proc/self/task/{}/stat", self.0)).unwrap()
     }
 
     /// Changes the thread's scheduling behind the crate's back.

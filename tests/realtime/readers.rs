@@ -4,7 +4,7 @@ use crate::kernel::Sched;
 use crate::runner::{REAL_TIME, cases};
 use crate::support::{leak, rwlock::INHERIT_ALL};
 use crate::worker::{Worker, await_waiter, eventually, mutex, rwlock};
-use goll::platform::Linux;
+use goll::{RwLockUpgradableReadGuard, platform::Linux};
 use std::time::Duration;
 
 cases! {
@@ -12,6 +12,7 @@ cases! {
         a_writer_boosts_each_reader_while_all_are_stuck,
         inherit_all_boosts_each_reader,
         a_boost_passes_through_a_reader_to_the_owner_that_it_waits_for,
+        a_boost_passes_through_a_waiting_upgrade_to_the_reader_that_it_waits_for,
         a_reader_enters_when_the_timed_writer_ahead_of_it_gives_up,
     ],
 }
@@ -57,6 +58,23 @@ fn a_boost_passes_through_a_reader_to_the_owner_that_it_waits_for() {
         holder.assert_is(Sched::OTHER);
     }
     writer.release();
+}
+
+fn a_boost_passes_through_a_waiting_upgrade_to_the_reader_that_it_waits_for() {
+    let lock = rwlock();
+    let reader = Worker::holding(Sched::OTHER, || lock.read());
+    let upgrader = Worker::new(Sched::OTHER)
+        .request(|| RwLockUpgradableReadGuard::upgrade(lock.upgradable_read()));
+    // SAFETY: nothing is unlocked through it.
+    assert!(eventually(|| unsafe { lock.raw() }.has_waiters()));
+    upgrader.falls_asleep();
+    let rival = Worker::new(Sched::fifo(30)).request(|| lock.upgradable_read());
+    for holder in [reader, upgrader] {
+        holder.reaches(30);
+        holder.release();
+        holder.assert_is(Sched::OTHER);
+    }
+    rival.release();
 }
 
 fn a_reader_enters_when_the_timed_writer_ahead_of_it_gives_up() {

@@ -117,6 +117,12 @@ impl Worker {
         assert_eq!(now, (expected, expected.level()));
     }
 
+    /// Waits until the kernel has put the worker to sleep.
+    #[track_caller]
+    pub(crate) fn falls_asleep(self) {
+        assert!(eventually(|| self.tid.is_asleep()));
+    }
+
     /// Waits until the kernel runs the worker at `level`. A waiter renews its loan now and then, so
     /// one look could miss a boost.
     #[track_caller]
