@@ -32,9 +32,9 @@ pub(crate) fn interrupted<P: Platform>(priorities: u8) {
         let victim = victims[worker.rng.usize(..8)]
             .lock()
             .replace(Handle::current().unwrap());
-        victim
-            .filter(|_| worker.rng.u8(..4) == 0)
-            .map(Handle::interrupt);
+        if let Some(victim) = victim.filter(|_| worker.rng.u8(..4) == 0) {
+            victim.interrupt();
+        }
         let take = || {
             places
                 .fetch_update(Relaxed, Relaxed, |free| free.checked_sub(1))
