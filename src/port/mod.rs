@@ -24,7 +24,7 @@ pub use thread::Thread;
 pub(crate) use clock::{deadline_after, require_clock};
 pub(crate) use registry::{Group, Reader};
 pub(crate) use signals::{Call, Life};
-pub(crate) use slot::{Name, SLOTS, Slot, Tag};
+pub(crate) use slot::{LEAF_SLOTS, Name, SLOTS, Slot, Tag};
 cfg_select! {
     goll_sim => { pub use registry::Registry; }
     _ => { pub(crate) use registry::Registry; }

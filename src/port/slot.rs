@@ -16,9 +16,16 @@ use crate::primitive::{
 };
 use core::num::NonZero;
 
-/// How many slots a thread has. Where there is room, a read takes the first whenever that is free,
-/// even if another names the same lock, and as a leaf it is never shared. So there is one more than the 8 locks that they promise.
-pub(crate) const SLOTS: usize = if ROOMY && !MODEL_SCALE { 9 } else { 2 };
+/// How many locks a thread is sure to be named as the reader of, where there is room.
+const LOCKS: usize = 8;
+
+/// How many of a thread's slots can be leaves, counted from the first. Where there is room, a read takes the
+/// first whenever that is free, even if another names the same lock, and as a leaf it is never shared.
+pub(crate) const LEAF_SLOTS: usize = if ROOMY && !MODEL_SCALE { 1 + LOCKS } else { 2 };
+
+/// How many slots a thread has. A lock can take a second, because a leaf cannot stand for a counted read,
+/// such as an upgradable one.
+pub(crate) const SLOTS: usize = LEAF_SLOTS + if ROOMY && !MODEL_SCALE { LOCKS } else { 0 };
 
 /// What a slot says that its thread reads. The two low bits say what kind of name it is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -32,7 +32,7 @@ const HOLD: i8 = 1 << 2;
 /// looking at every record that has read a lock.
 // Below its address, lock words keep three flags, and rosters the index of a slot.
 #[repr(align(8))]
-#[cfg_attr(any(target_has_atomic = "64", feature = "futex"), repr(align(16)))]
+#[cfg_attr(any(target_has_atomic = "64", feature = "futex"), repr(align(32)))]
 #[repr(C)]
 pub struct Thread<P: Platform> {
     pub(crate) reader: Reader,

@@ -47,6 +47,35 @@ watched! {
         }
     }
 
+    fn a_thread_is_known_as_the_reader_of_eight_locks_that_it_holds_in_both_ways() {
+        use Mode::{Read, Upgradable};
+        for modes in [[Read, Upgradable, Read], [Upgradable, Read, Upgradable]] {
+            for locks in sets_of(NAMED_LOCKS) {
+                let hold = |mode: Mode| locks.iter().map(move |lock| mode.lock(lock));
+                let mut held: Vec<_> = hold(modes[0]).collect();
+                for mode in &modes[1..] {
+                    // The older guards end once the newer have been taken.
+                    held = hold(*mode).collect();
+                    locks.iter().copied().for_each(assert_named);
+                }
+                drop(held);
+                assert!(!Actor::current().record().holds_locks());
+            }
+        }
+    }
+
+    fn a_thread_is_known_as_the_reader_of_eight_locks_that_take_to_leaves_meanwhile() {
+        let locks = [(); NAMED_LOCKS].map(|()| Reads::Counted.lock());
+        let held = locks.map(|lock: &StagedLock| {
+            let counted = (lock.read(), lock.read());
+            Reads::Fenced.bring_about(lock);
+            (counted, lock.read())
+        });
+        locks.into_iter().for_each(assert_named);
+        drop(held);
+        assert!(!Actor::current().record().holds_locks());
+    }
+
     fn a_read_that_has_ended_makes_room_for_another_in_any_order() {
         for locks in sets_of(4 * NAMED_LOCKS) {
             let mut rng = fastrand::Rng::with_seed(1);

@@ -1,7 +1,7 @@
 //! The paper's `Arrive` and `Depart`.
 
 use super::{Counts, Mode, Root, Share, Threaded};
-use crate::port::{self, Name, Platform, Slot, Tag, Thread};
+use crate::port::{self, LEAF_SLOTS, Name, Platform, Slot, Tag, Thread};
 use crate::primitive::{
     Ordering::{Acquire, Relaxed, SeqCst},
     ROOMY, light_fence,
@@ -299,7 +299,7 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize>
             self.hints(me.group().byte())
                 .fetch_or(me.group().bit, SeqCst);
         }
-        match &me.reader.slots {
+        match &me.reader.slots[..LEAF_SLOTS] {
             [first, ..] if ROOMY && first.is_free() => Some((first, name)),
             slots => Some((Self::search_leaf(&slots[usize::from(ROOMY)..], name)?, name)),
         }

@@ -1,7 +1,7 @@
 //! The paper's `CloseIfEmpty` and `Query`, and the search for readers. None of it needs a lock.
 
 use super::{Counts, Mode, Root, Threaded};
-use crate::port::{Platform, Reader, Registry, Slot};
+use crate::port::{LEAF_SLOTS, Platform, Reader, Registry, Slot};
 use crate::primitive::{
     Ordering::{Acquire, SeqCst},
     abort_on_unwind, fence, spin_loop,
@@ -108,7 +108,7 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize>
             let mut bits = self.hints(byte).load(Acquire);
             while bits != 0 {
                 for reader in home.group(byte * 8 + bits.trailing_zeros() as usize) {
-                    let mut slots = reader.slots.iter();
+                    let mut slots = reader.slots[..LEAF_SLOTS].iter();
                     if !slots.all(|slot| slot.name() != name || accept(reader, slot)) {
                         return false;
                     }
