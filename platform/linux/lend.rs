@@ -11,6 +11,14 @@
 //! timeout (`rtmutex_spin_on_owner`). So a waiter with a deadline lends only to a holder that is not
 //! running, and keeps an eye on one that is.
 //!
+//! # Cycles
+//!
+//! The kernel refuses a loan that would close a cycle. That does no harm if the most urgent thread is the one
+//! that goes without. Otherwise a timed waiter may never run to notice its deadline, and the kernel counts its
+//! loan until it does. So a refused waiter starts a new [`EPOCH`] now and then, and in each epoch every waiter
+//! that wakes repays its own lenders once. That undoes the loans backwards, as far as the most urgent thread, and
+//! they are made again forwards from there.
+//!
 //! # Invariants
 //!
 //! 1. A record's two lists of lenders, and the `next` of each record on them, belong to the holder of `lock`.
@@ -26,10 +34,15 @@ use core::{ptr, time::Duration};
 use libc::{EAGAIN, EDEADLK, EINTR, ESRCH, ETIMEDOUT, FUTEX_TID_MASK};
 
 /// The longest sleep on a holder. It matters only if the holder lets go through another copy of the crate,
-/// or if the kernel has refused to lend for the moment.
+/// or if the kernel has refused to lend.
 const LONGEST_SLEEP: Duration = Duration::from_millis(20);
 /// How soon a waiter with a deadline looks again at a running holder, which may have been preempted.
 const WATCH_PERIOD: Duration = Duration::from_micros(250);
+/// How long a waiter whose loan would close a cycle sleeps before it has the loans made again.
+const CYCLE_PERIOD: Duration = Duration::from_millis(1);
+
+/// How often that has happened. It is `Relaxed`: the wake by a holder that has seen a value publishes it.
+static EPOCH: AtomicU32 = AtomicU32::new(0);
 
 /// A record, or none. It is `Relaxed`, because a metalock orders each use.
 #[derive(Default)]
@@ -63,6 +76,8 @@ pub(super) struct Lending {
     word: AtomicU32,
     /// The thread that it is about to lend to. Only the thread itself uses it.
     holder: Link,
+    /// The last [`EPOCH`] in which it has repaid its lenders. Only the thread itself uses it.
+    epoch: AtomicU32,
     next: Link,
     lock: PiMetalock,
     /// The latest of those who lend to this thread.
@@ -77,6 +92,7 @@ impl Default for Lending {
         Self {
             word: AtomicU32::new(0),
             holder,
+            epoch: AtomicU32::new(0),
             next,
             lock: PiMetalock::INIT,
             lenders,
@@ -130,9 +146,17 @@ pub(super) fn sleep(me: &'static Local, deadline: Option<Instant>) {
     } else if !parker.take_wake() {
         match futex::lock_pi_within(&me.lending.word, left) {
             Ok(()) | Err(ETIMEDOUT | EINTR | EAGAIN) => _ = parker.take_wake(),
+            Err(EDEADLK) => {
+                let end = Instant::now() + left.min(CYCLE_PERIOD);
+                parker.park(Some(end));
+                // Only a full sleep counts, or the waiters in a cycle would keep each other awake.
+                if Instant::now() >= end {
+                    EPOCH.fetch_add(1, Relaxed);
+                }
+            }
             Err(errno) => {
-                // Those two say that lending would close a cycle, or that the holder has exited.
-                if !matches!(errno, EDEADLK | ESRCH) {
+                // That one says that the holder has exited.
+                if errno != ESRCH {
                     REFUSALS.fetch_add(1, Relaxed);
                 }
                 park_for(left);
@@ -143,6 +167,10 @@ pub(super) fn sleep(me: &'static Local, deadline: Option<Instant>) {
         holder.lending.lenders.remove(me);
         holder.lending.due.remove(me);
     });
+    let epoch = EPOCH.load(Relaxed);
+    if me.lending.epoch.swap(epoch, Relaxed) != epoch {
+        repay(me);
+    }
 }
 
 /// Wakes all who lend to `me`, the caller. Each wake ends that waiter's boost.

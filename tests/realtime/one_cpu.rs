@@ -1,9 +1,9 @@
 //! Strict priorities on one CPU, where a thread that spins on a lower one spins for ever.
 
-use crate::kernel::{Sched, Tid, compute, stay_on_this_cpu};
+use crate::kernel::{Sched, Tid, compute, cpu_time, stay_on_this_cpu};
 use crate::runner::{REAL_TIME, become_unprivileged, cases};
 use crate::support::{leak, rwlock::INHERIT_ALL};
-use crate::worker::{Mailbox, Worker, mutex, rwlock};
+use crate::worker::{Mailbox, Worker, eventually, mutex, rwlock};
 use goll::platform::linux::{Linux, PiMetalock, can_inherit, refused_boosts};
 use goll::port::Metalock;
 use std::sync::atomic::{AtomicBool, AtomicU32, Ordering::Relaxed};
@@ -15,6 +15,7 @@ cases! {
         threads_that_were_made_real_time_from_outside_inherit_without_privilege,
         readers_run_one_after_another_before_a_medium_thread_without_privilege,
         an_owner_that_hands_over_one_lock_goes_on_to_release_another,
+        a_timed_wait_in_a_cycle_gives_up_before_a_medium_thread_has_finished,
         threads_that_preempt_each_other_inside_locks_all_finish,
     ],
 }
@@ -153,6 +154,49 @@ fn an_owner_that_hands_over_one_lock_goes_on_to_release_another() {
     low.reaches(30);
     low.release();
     low.assert_is(Sched::fifo(10));
+}
+
+/// The kernel refuses the loan that closes the cycle, and counts Low's own until Low has run.
+fn a_timed_wait_in_a_cycle_gives_up_before_a_medium_thread_has_finished() {
+    let [low, medium, high] = cast(Sched::fifo(10));
+    let links = [5, 6].map(|level| Worker::new(Sched::fifo(level)));
+    for length in 0..=links.len() {
+        let (first, second, is_over) = (mutex(), mutex(), leak(AtomicBool::new(false)));
+        low.request(|| first.lock()).run(|| ());
+        high.request(|| second.lock()).run(|| ());
+        let links = (links[..length].iter()).map(|&link| (link, mutex()));
+        let links: Vec<_> = links.collect();
+        for &(link, own) in &links {
+            link.request(|| own.lock()).run(|| ());
+        }
+        let failed = low.start(|| second.try_lock_for(Duration::from_millis(30)).is_none());
+        low.start_release();
+        // SAFETY: nothing is unlocked through it.
+        let has_waited = || unsafe { second.raw() }.has_waiters() || !failed.is_empty();
+        assert!(eventually(has_waited));
+        low.falls_asleep();
+
+        // High waits for Low through each link.
+        let mut wanted = first;
+        for (link, own) in links {
+            link.start(|| drop(wanted.lock()));
+            link.start_release();
+            wanted = own;
+        }
+        high.start(|| {
+            drop(wanted.lock());
+            is_over.store(true, Relaxed);
+        });
+        let was_outrun = medium.run(|| {
+            let end = cpu_time() + Duration::from_secs(2);
+            while !is_over.load(Relaxed) && cpu_time() < end {}
+            is_over.load(Relaxed)
+        });
+        assert!(was_outrun, "inverted, with {length} links");
+        assert!(failed.receive());
+        high.release();
+    }
+    assert_eq!(refused_boosts(), 0);
 }
 
 fn threads_that_preempt_each_other_inside_locks_all_finish() {
