@@ -8,8 +8,8 @@ use goll::policy::Policy;
 use crate::case::Kind;
 use crate::entry::{Entry, Role};
 use crate::lock::Lock;
-use crate::workloads::meet::{self, Monitor};
-use crate::workloads::{barrier, once};
+use crate::monitor::Monitor;
+use crate::workloads::{barrier, once, run_monitor};
 
 /// An [`Entry`] for a type over `T` whose named methods return guards.
 macro_rules! entry {
@@ -51,22 +51,33 @@ macro_rules! mutex {
 /// An [`Entry`] for the `Mutex` and `Condvar` of a module. The closure-like part waits once.
 macro_rules! monitor {
     ($name:literal, $role:ident, $($module:ident)::+ $(, $unwrap:ident)?; |$condvar:ident, $guard:ident| $wait:expr) => {{
-        #[derive(Default)]
-        struct Adapter($($module)::+::Mutex<u64>, $($module)::+::Condvar);
+        struct Adapter;
         impl Monitor for Adapter {
-            fn update_and_wait(&self, update: impl FnOnce(&mut u64) -> u64) {
-                let $condvar = &self.1;
-                let mut $guard = self.0.lock()$(.$unwrap())?;
-                let goal = update(&mut $guard);
-                if *$guard >= goal {
-                    $condvar.notify_all();
-                }
-                while *$guard < goal {
-                    $wait;
-                }
+            type Mutex<T: Default + Send> = $($module)::+::Mutex<T>;
+            type Guard<'a, T: Default + Send + 'a> = $($module)::+::MutexGuard<'a, T>;
+            type Condvar = $($module)::+::Condvar;
+
+            fn lock<T: Default + Send>(mutex: &Self::Mutex<T>) -> Self::Guard<'_, T> {
+                mutex.lock()$(.$unwrap())?
+            }
+
+            fn wait<'a, T: Default + Send>(
+                $condvar: &Self::Condvar,
+                mut $guard: Self::Guard<'a, T>,
+            ) -> Self::Guard<'a, T> {
+                $wait;
+                $guard
+            }
+
+            fn notify_one(condvar: &Self::Condvar) {
+                condvar.notify_one();
+            }
+
+            fn notify_all(condvar: &Self::Condvar) {
+                condvar.notify_all();
             }
         }
-        Entry::new($name, Role::$role, Kind::Monitor, meet::run::<Adapter>)
+        Entry::new($name, Role::$role, Kind::Monitor, run_monitor::<Adapter>)
     }};
 }
 

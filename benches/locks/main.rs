@@ -20,6 +20,7 @@ mod fallible;
 mod isolate;
 mod lock;
 mod locks;
+mod monitor;
 #[cfg(target_os = "linux")]
 mod native;
 mod options;

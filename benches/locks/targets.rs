@@ -99,6 +99,7 @@ const BUSY_TARGETS: &[Target] = &[
     (SectionsBusy, &[90.0], &[4], Times(0.95, USUAL)),
     (MutexBusy, &[0.0], &[4], Times(0.95, USUAL)),
     (Meet, &[0.0], &[16], Times(0.9, USUAL)),
+    (Pipe, &[0.0], &[2, 8], Times(1.8, USUAL)),
     (Sections, &[90.0], &[8, 16], Times(0.95, USUAL)),
     (Mutex, &[0.0], &[1], Times(1.0, USUAL)),
     (Empty, &[0.0], &[1], Times(1.0, USUAL)),

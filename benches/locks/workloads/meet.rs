@@ -12,18 +12,13 @@ use crossbeam_utils::CachePadded;
 use super::drive::beside;
 use crate::case::Case;
 use crate::cpu_time;
+use crate::monitor::Monitor;
 use crate::sample::Sample;
 use crate::window::warm_up;
 
-/// A count under a mutex, and a condition variable.
-pub(crate) trait Monitor: Default + Sync {
-    /// Under the mutex, calls `update`, which returns a goal for the count. Notifies all if the
-    /// count has reached the goal, and otherwise waits until it has.
-    fn update_and_wait(&self, update: impl FnOnce(&mut u64) -> u64);
-}
-
-pub(crate) fn run<M: Monitor>(case: Case, window: Duration) -> Sample {
-    let monitor = CachePadded::new(M::default());
+pub(super) fn run<M: Monitor>(case: Case, window: Duration) -> Sample {
+    let monitor = CachePadded::new((M::Mutex::<u64>::default(), M::Condvar::default()));
+    let (count, condvar) = &*monitor;
     let threads = case.threads.get() as u64;
     // The arrivals of all finished rounds, and of the final round once that is known.
     let (finished, last) = (AtomicU64::new(0), AtomicU64::new(u64::MAX));
@@ -33,17 +28,19 @@ pub(crate) fn run<M: Monitor>(case: Case, window: Duration) -> Sample {
         let mut goal = 0;
         while goal < last.load(Relaxed) {
             goal += threads;
-            monitor.update_and_wait(|arrivals| {
-                *arrivals += 1;
-                if *arrivals == goal {
-                    finished.store(goal, Relaxed);
-                    if done.load(Relaxed) {
-                        // The mutex publishes it, so all threads leave after the same round.
-                        last.store(goal, Relaxed);
-                    }
+            let mut arrivals = M::lock(count);
+            *arrivals += 1;
+            if *arrivals == goal {
+                finished.store(goal, Relaxed);
+                if done.load(Relaxed) {
+                    // The mutex publishes it, so all threads leave after the same round.
+                    last.store(goal, Relaxed);
                 }
-                goal
-            });
+                M::notify_all(condvar);
+            }
+            while *arrivals < goal {
+                arrivals = M::wait(condvar, arrivals);
+            }
         }
     };
     let (_, sample) = beside(case, member, || {

@@ -15,10 +15,11 @@ mod handoff;
 mod late;
 mod many_locks;
 mod map;
-pub(crate) mod meet;
+mod meet;
 mod mix;
 mod objects;
 pub(crate) mod once;
+mod pipe;
 #[cfg(feature = "catalog")]
 pub(crate) mod pool;
 mod queue;
@@ -34,6 +35,7 @@ use std::time::Duration;
 
 use crate::case::{Case, Kind, Workload};
 use crate::lock::Lock;
+use crate::monitor::Monitor;
 use crate::sample::Sample;
 
 /// Makes one run of `case` on a fresh reader-writer lock.
@@ -80,5 +82,14 @@ pub(crate) fn run_mutex<L: Lock>(case: Case, window: Duration) -> Sample {
         Workload::Sleeper => busy::beside(|| sleeper::run::<L>(case, window)),
         Workload::MutexBusy => busy::beside(|| sections::run::<L>(case, window)),
         other => unreachable!("{} does not suit a mutex", other.name()),
+    }
+}
+
+/// Makes one run of `case` on a fresh mutex and its condition variables.
+pub(crate) fn run_monitor<M: Monitor>(case: Case, window: Duration) -> Sample {
+    match case.workload {
+        Workload::Meet => meet::run::<M>(case, window),
+        Workload::Pipe => pipe::run::<M>(case, window),
+        other => unreachable!("{} does not suit a condition variable", other.name()),
     }
 }
