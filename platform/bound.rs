@@ -5,6 +5,9 @@
 //! and a chain of waiters may pass through the locks of both.
 //!
 //! Every hook is a call through one static table, which link-time optimisation can see through.
+//!
+//! The types at the root ignore the binding on Linux with feature `futex`, and on Unix or Windows
+//! with feature `std`. A lock that names [`Bound`] as its platform always uses it.
 // Every function that reads the table is generic or `#[inline]`, so that a program which does not use
 // `Bound` needs no binding.
 

@@ -49,7 +49,7 @@ pub struct Summary {
 }
 
 impl Summary {
-    /// Whether no check failed.
+    /// Whether no check failed. A [skipped](Self::skipped) check is not a failure.
     #[must_use]
     pub const fn is_ok(&self) -> bool {
         self.failed == 0
