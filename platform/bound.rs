@@ -15,9 +15,10 @@ use super::SpinMetalock;
 use crate::mask::MaskState;
 use crate::port::{Clock, Metalock, Parker, Platform, Priority, Record, Thread};
 use crate::primitive::{ROOMY, spin_loop};
+use crate::trace::Event;
 use core::any::{TypeId, type_name};
 use core::ops::{Add, AddAssign, Sub};
-use core::{ptr::NonNull, time::Duration};
+use core::{fmt, ptr::NonNull, time::Duration};
 
 /// A kernel, as [`Bound`] sees it. Implement it instead of [`Platform`], and pass it to
 /// [`bind!`](crate::bind).
@@ -115,6 +116,21 @@ pub unsafe trait Binding: 'static {
     fn node() -> usize {
         0
     }
+
+    /// See [`Platform::describe_thread`]. By default a task is called by its address.
+    ///
+    /// # Errors
+    ///
+    /// Only those of `f`.
+    fn describe_thread(task: &'static Self::Task, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{task:p}")
+    }
+
+    /// See [`Platform::trace`].
+    #[inline]
+    fn trace(event: Event<Bound>) {
+        let _ = event;
+    }
 }
 
 /// Makes `$kernel`, a [`Binding`](crate::platform::bound::Binding), the kernel behind
@@ -182,6 +198,8 @@ pub struct Hooks {
     cpu: fn() -> usize,
     cpus: fn() -> usize,
     node: fn() -> usize,
+    describe_thread: fn(AnyTask, &mut fmt::Formatter<'_>) -> fmt::Result,
+    trace: fn(Event<Bound>),
 }
 
 impl Hooks {
@@ -211,6 +229,8 @@ impl Hooks {
             cpu: K::cpu,
             cpus: K::cpus,
             node: K::node,
+            describe_thread: |task, f| K::describe_thread(typed::<K>(task), f),
+            trace: K::trace,
         }
     }
 }
@@ -283,6 +303,19 @@ unsafe impl Platform for Bound {
     #[inline]
     fn yield_now() {
         (HOOKS.yield_now)();
+    }
+
+    #[inline]
+    fn describe_thread(thread: &Thread<Self>, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match thread.parker().0 {
+            Some(task) => (HOOKS.describe_thread)(task, f),
+            None => write!(f, "{thread:p}"),
+        }
+    }
+
+    #[inline]
+    fn trace(event: Event<Self>) {
+        (HOOKS.trace)(event);
     }
 }
 

@@ -7,9 +7,10 @@ use goll::conformance::{self, Job, Outcome, Placement, Suite, Unsupported};
 use goll::mask::MaskState;
 use goll::platform::bound::{Binding, Bound, BoundParker, Instant};
 use goll::port::{Clock, Parker, Platform, Pool, Priority, Record};
+use goll::trace::Event;
 use std::sync::atomic::{AtomicBool, AtomicU8, Ordering::SeqCst};
 use std::sync::{Condvar, LazyLock, Mutex};
-use std::{cell::Cell, thread, time::Duration};
+use std::{cell::Cell, fmt, thread, time::Duration};
 use support::{leak, panic_message, reads::is_read_at_a_leaf, watchdog::until, watched};
 
 type BoundMutex = goll::mutex::Mutex<(), Bound>;
@@ -31,6 +32,7 @@ thread_local! {
     static CURRENT: Cell<Option<Tcb>> = const { Cell::new(None) };
     static MASKS: Cell<usize> = const { Cell::new(0) };
     static YIELDS: Cell<usize> = const { Cell::new(0) };
+    static TIMEOUTS: Cell<usize> = const { Cell::new(0) };
 }
 
 struct Kernel;
@@ -87,6 +89,14 @@ unsafe impl Binding for Kernel {
     fn yield_now() {
         YIELDS.set(YIELDS.get() + 1);
         thread::yield_now();
+    }
+
+    fn describe_thread(task: &Task, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "of level {}", task.level.load(SeqCst))
+    }
+
+    fn trace(event: Event<Bound>) {
+        TIMEOUTS.set(TIMEOUTS.get() + usize::from(matches!(event, Event::Timeout(_))));
     }
 }
 
@@ -185,6 +195,23 @@ watched! {
             }));
             drop(lock.write());
         });
+    }
+
+    fn the_kernel_names_its_tasks_in_a_report() {
+        let mutex = BoundMutex::new(());
+        as_task(claim(Priority::new(7)), |_| {
+            let _held = mutex.lock();
+            let report = panic_message(|| mutex.lock());
+            assert!(report.contains("held by thread of level 7"), "{report}");
+        });
+    }
+
+    fn the_kernel_hears_of_a_wait() {
+        let semaphore = goll::semaphore::Semaphore::<Bound>::new(0);
+        as_task(claim(Priority::ORDINARY), |_| {
+            assert!(!semaphore.try_acquire_for(Duration::from_millis(1)));
+        });
+        assert_eq!(TIMEOUTS.get(), usize::from(cfg!(feature = "trace")));
     }
 
     fn only_a_timeout_gains_a_tick() {
