@@ -76,8 +76,10 @@ pub(crate) fn rounds<P: Platform>() {
             leaders.fetch_add(barrier.wait().is_leader().into(), Relaxed);
         }
     };
+    // ThreadSanitizer sees a join, but not the end of a scope.
     std::thread::scope(|scope| {
-        (0..THREADS).for_each(|number| _ = scope.spawn(move || member(number)))
+        let members: [_; THREADS] = std::array::from_fn(|n| scope.spawn(move || member(n)));
+        members.into_iter().for_each(|one| one.join().unwrap());
     });
     assert_eq!([runs.into_inner(), leaders.into_inner()], [cells.len(); 2]);
 }
