@@ -20,7 +20,9 @@ def checks():
     yield "solaris: one thread moves no line", transfers("solaris", 50, 1), 0, 0
     yield "solaris: 256 readers fight over the root", transfers("solaris", 100, 256), 1, 4
     yield "ksuh: 256 readers fight over the queue", transfers("ksuh", 100, 256), 4, 12
-    yield "goll: 32 threads at 99% reads", transfers("goll", 99, 32), 0.1, 0.8
+    # One point moves by a factor of two with any change of timing.
+    crowds = [transfers("goll", 99, threads) for threads in range(28, 37)]
+    yield "goll: 28 to 36 threads at 99% reads, on average", sum(crowds) / len(crowds), 0.1, 0.8
     # A convoy of sleepers takes over 100.
     for reads, most in ((99, 10), (95, 30)):
         yield f"goll: 256 threads at {reads}% reads", transfers("goll", reads, 256), 0.1, most
