@@ -342,17 +342,37 @@ fn arrangements<'a>(
     since: Tick,
     rest: &Rest,
 ) -> Vec<World<'a>> {
+    // A waiter for a token that is woken in vain queues again. One that was only stirred keeps its place.
+    let has_wake = (calls.iter()).any(|call| call.op.is_wake() || matches!(call.op, Op::Stop(..)));
+    let mut choices = vec![Vec::new()];
+    for call in calls.iter().filter(|call| {
+        let has_moved = call.joined <= since && call.stepped > since && call.end.is_none();
+        has_wake && has_moved && matches!(call.op, Op::TakeToken(_))
+    }) {
+        let kept = choices.clone();
+        choices
+            .iter_mut()
+            .for_each(|requeued| requeued.push(call.thread));
+        if old.waits.iter().any(|wait| wait.thread == call.thread) {
+            choices.extend(kept);
+        }
+    }
+    let arrange = |requeued: &Vec<_>| arrangements_with(old, seen, calls, since, rest, requeued);
+    choices.iter().flat_map(arrange).collect()
+}
+
+/// Those in which exactly the old waiters in `requeued` have queued again.
+fn arrangements_with<'a>(
+    old: &World<'a>,
+    seen: &World<'a>,
+    calls: &[&Call],
+    since: Tick,
+    rest: &Rest,
+    requeued: &[ThreadId],
+) -> Vec<World<'a>> {
     let rank = |thread: ThreadId| rest.threads[thread.0].effective;
     let unfinished = || (calls.iter()).filter(|call| call.end.is_none() && !call.is_stopped());
-    // A waiter for a token that is woken in vain queues again.
-    let is_new = |call: &Call| {
-        call.joined > since
-            || (matches!(call.op, Op::TakeToken(_))
-                && call.stepped > since
-                && calls
-                    .iter()
-                    .any(|call| call.op.is_wake() || matches!(call.op, Op::Stop(..))))
-    };
+    let is_new = |call: &Call| call.joined > since || requeued.contains(&call.thread);
     let is_old =
         |wait: &&Wait| unfinished().any(|call| call.thread == wait.thread && !is_new(call));
     let stayers = old.waits.iter().filter(is_old).map(|&wait| Wait {
