@@ -254,7 +254,9 @@ impl<P: Platform> Thread<P> {
     pub(crate) fn rebase(&'static self, change: impl FnOnce() -> Option<Priority>) {
         let _call = Call::<P>::begin();
         abort_on_unwind(|| {
-            if self.revise(change) {
+            // Any change of a loan asks the kernel too, unless the scheduler lends. So the thread's own step may
+            // have taken in this change already, without following it.
+            if self.revise(change) || !P::LENDS {
                 follow_thread(self);
             }
         });

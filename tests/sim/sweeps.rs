@@ -517,3 +517,30 @@ fn a_newcomer_that_finishes_a_handoff_runs_as_high_as_those_left_waiting() {
         sweep(spec, 1, scene, |_, _| {});
     }
 }
+
+/// A newcomer that finishes a handoff works out its priority again, and so may see what the kernel lends
+/// it before the kernel has said so. The referee checks that its place and the next holder follow.
+#[test]
+fn a_refresh_moves_a_waiter_that_has_seen_the_change_already() {
+    let (refresher, lent) = (ThreadId(3), Op::Inherit(SUBJECT, HIGH));
+    let wanted = |&(spec, mode): &(Spec, Mode)| spec.order == Order::Solaris && mode == Read;
+    let (spec, _) = inheriting_holds().find(wanted).unwrap();
+    for (lead, steps) in [(0, 1), (0, 2), (5, 1), (5, 2)] {
+        let scene = |cue| {
+            let newcomer = Call(Op::Lock(A, Write, Until(START + 2 * BEAT)));
+            let writer = [vec![SleepUntil(BEAT)], hold(LONG_AFTER, A, Write)].concat();
+            let cast = vec![
+                (LOW, vec![SleepUntil(START), newcomer]),
+                (LOW, hold(cue + lead, A, Read)),
+                (LOW, writer),
+                (LOW, vec![SleepUntil(cue), Call(lent)]),
+            ];
+            let stall = Stall {
+                thread: refresher,
+                during: cue + steps..cue + BEAT / 2,
+            };
+            (cast, Some(stall))
+        };
+        sweep(spec, 4, scene, |_, _| {});
+    }
+}
