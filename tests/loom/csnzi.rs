@@ -1,6 +1,8 @@
 //! The public C-SNZI.
 
-use crate::harness::{Data, Model, Preemptions, check, check_outcomes, share, spawn, stage};
+use crate::harness::{
+    Data, Model, Preemptions, check, check_outcomes, share, spawn, spawn_first, stage,
+};
 use goll::csnzi::{ArriveError, Departure, Ticket};
 
 const LEAVES: usize = 2;
@@ -160,6 +162,59 @@ fn a_query_sees_an_arrival_that_outlasts_it() {
         visitor.join();
         users.leave(ticket);
         users.assert_emptied_once();
+    });
+}
+
+#[test]
+fn opening_publishes_to_an_arrival_that_touches_only_a_leaf() {
+    check_outcomes(Preemptions(1), [false, true], || {
+        let users = Users::new();
+        assert!(users.csnzi.close());
+        let odd_cpu = spawn(|| ());
+        let same_leaf = spawn(|| {
+            users.csnzi.arrive().is_ok_and(|ticket| {
+                assert_eq!(users.data.get(), 1);
+                let at_leaf = !ticket.is_direct();
+                users.leave(ticket);
+                at_leaf
+            })
+        });
+        stage(|| {
+            users.data.bump();
+            users.csnzi.open();
+            (0..STREAK).for_each(|_| assert!(users.visit()));
+            let first = users.csnzi.arrive().unwrap();
+            assert!(users.visit());
+            users.leave(first);
+        });
+        odd_cpu.join();
+        same_leaf.join()
+    });
+}
+
+#[test]
+fn the_last_to_leave_a_leaf_sees_what_another_there_did() {
+    check(Preemptions(2), || {
+        let users = Users::with_idle_leaf();
+        let ticket = users.csnzi.arrive().unwrap();
+        spawn(|| ()).join();
+        let same_leaf = spawn_first(|| users.visit());
+        assert!(!users.csnzi.close());
+        users.leave(ticket);
+        same_leaf.join();
+        users.assert_emptied_once();
+    });
+}
+
+#[test]
+fn a_close_that_finds_the_root_empty_sees_what_a_visitor_did() {
+    check_outcomes(Preemptions(2), [false, true], || {
+        let users = Users::new();
+        let closer = spawn(|| users.note(users.csnzi.close()));
+        users.visit();
+        let closer_learned = closer.join();
+        users.assert_emptied_once();
+        closer_learned
     });
 }
 

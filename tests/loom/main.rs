@@ -3,8 +3,8 @@
 //! Run them with `.ci/run loom`, or one by one with
 //!
 //! ```text
-//! RUSTFLAGS="--cfg loom" cargo test --release --features catalog --target-dir target/loom \
-//!     --test loom -- --nocapture NAME
+//! RUSTFLAGS="--cfg loom" cargo test --release --features catalog,critical-section \
+//!     --target-dir target/loom --test loom -- --nocapture NAME
 //! ```
 //!
 //! A failure inside a lock operation aborts the process, and without `--nocapture` its message is
@@ -13,8 +13,11 @@
 
 #[cfg(feature = "catalog")]
 mod catalog;
+#[cfg(feature = "critical-section")]
+mod critical;
 mod csnzi;
 mod family;
 mod harness;
+mod pool;
 mod rwlock;
 mod slots;

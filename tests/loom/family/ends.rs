@@ -5,7 +5,8 @@ use crate::harness::{
     Data, Model, Preemptions, check, check_outcomes, share, spawn, spawn_at, stage,
 };
 use crate::rwlock::{OWNER, assert_idle, new_lock};
-use goll::interrupt::{InterruptibleMutex, InterruptibleRwLock};
+use goll::interrupt::{Handle, InterruptibleMutex, InterruptibleRwLock};
+use goll::port::Platform;
 
 #[test]
 fn an_interrupt_that_races_an_unlock_loses_neither() {
@@ -36,6 +37,30 @@ fn an_interrupt_alone_always_ends_the_wait() {
         waiter.record().interrupt();
         assert!(waiter.join().is_err() && !semaphore.has_waiters());
     });
+}
+
+#[test]
+fn a_thread_that_takes_an_interrupt_sees_what_came_before_it() {
+    for by_handle in [false, true] {
+        check_outcomes(Preemptions(2), [None, Some(1)], move || {
+            let (me, handle) = (
+                Model::current().unwrap(),
+                Handle::<Model>::current().unwrap(),
+            );
+            let message = share(Data::default());
+            let interrupter = spawn(move || {
+                message.bump();
+                if by_handle {
+                    handle.interrupt()
+                } else {
+                    me.interrupt()
+                }
+            });
+            let seen = me.take_interrupt().then(|| message.get());
+            interrupter.join();
+            seen
+        });
+    }
 }
 
 #[test]

@@ -5,6 +5,7 @@ mod chain;
 mod condvar;
 mod ends;
 mod once;
+mod patience;
 mod semaphore;
 mod wait_queue;
 

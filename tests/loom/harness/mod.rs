@@ -17,7 +17,7 @@ pub(crate) use execution::{Preemptions, check, check_outcomes, share, stage};
 pub(crate) use platform::{Model, TIMEOUT};
 pub(crate) use threads::{
     Spawned, as_handler, effective_priority, nap, recorded_priority, sleep_until_priority, spawn,
-    spawn_at, spawn_first,
+    spawn_at, spawn_first, stop_the_clock,
 };
 
 use core::time::Duration;

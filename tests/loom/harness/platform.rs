@@ -22,6 +22,8 @@ unsafe impl Platform for Model {
 
     const BARRIER: Option<fn()> = Some(Barrier::call);
 
+    const NAPS: bool = true;
+
     const STOPS: bool = true;
 
     fn barrier_works() -> bool {
@@ -50,7 +52,9 @@ unsafe impl Platform for Model {
     }
 
     fn yield_now() {
-        loom::thread::yield_now();
+        if ModelParker::current().0.state().has_clock {
+            loom::thread::yield_now();
+        }
     }
 }
 
@@ -80,6 +84,8 @@ pub(super) struct Task {
 
 pub(super) struct TaskState {
     now: Time,
+    /// Whether its deadlines come, and its yields take effect.
+    pub(super) has_clock: bool,
     /// The priority that the thread runs at.
     pub(super) priority: Priority,
     /// The priority whose coming wakes the thread.
@@ -96,6 +102,7 @@ impl Task {
     pub(super) fn new(cpu: usize, priority: Priority) -> Self {
         let state = TaskState {
             now: Time::default(),
+            has_clock: true,
             priority,
             awaited_priority: None,
             parks: 0,
@@ -133,7 +140,7 @@ impl Parker for ModelParker {
 
     fn park(self, deadline: Option<Time>) {
         self.0.state().parks += 1;
-        let Some(deadline) = deadline else {
+        let Some(deadline) = deadline.filter(|_| self.0.state().has_clock) else {
             // Loom switches threads only before an operation, so nothing comes between these steps.
             if !self.0.woken.swap(false, AcqRel) {
                 self.0.state().sleeper = Some(loom::thread::current());

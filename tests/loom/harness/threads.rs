@@ -41,6 +41,13 @@ pub(crate) fn as_handler<T>(body: impl FnOnce() -> T) -> T {
     result
 }
 
+/// From now on none of the caller's deadlines comes, and its yields do nothing.
+///
+/// Loom would show a thread that has yielded no stale value that it had seen before.
+pub(crate) fn stop_the_clock() {
+    current().parker().0.state().has_clock = false;
+}
+
 /// Sleeps until [`Spawned::wake`].
 pub(crate) fn nap() {
     current().parker().park(None);

@@ -1,7 +1,7 @@
 //! Upgrades and downgrades.
 
 use super::{assert_idle, fewer_if_named, new_lock, under_each_inheritance};
-use crate::harness::{Preemptions, TIMEOUT, check, check_outcomes, spawn, stage};
+use crate::harness::{Data, Preemptions, TIMEOUT, check, check_outcomes, share, spawn, stage};
 use goll::lock_api::{RwLockUpgradableReadGuard as Upgradable, RwLockWriteGuard as Write};
 use goll::rwlock::try_upgrade;
 
@@ -31,6 +31,17 @@ under_each_inheritance! {
             let seen = reader.join();
             assert_idle(lock, 1);
             seen
+        });
+    }
+
+    fn an_upgradable_reader_sees_the_work_of_one_that_has_become_plain<POLICY>() {
+        check_outcomes(Preemptions(2), [None, Some(1)], || {
+            let (lock, work) = (new_lock::<POLICY>(), share(Data::default()));
+            let held = lock.upgradable_read();
+            let next = spawn(|| lock.try_upgradable_read().map(|_held| work.get()));
+            work.bump();
+            let _held = Upgradable::downgrade(held);
+            next.join()
         });
     }
 

@@ -79,6 +79,25 @@ in_modes! {
         });
     }
 
+    // An ordinary writer lends nothing, and so makes no fence but those of its search.
+    fn a_reader_that_departs_during_a_search_is_not_boosted_later(mode in Counted | Fenced) {
+        check(Preemptions(2), move || {
+            let lock = lock_in(mode);
+            let held = stage(|| lock.read());
+            let other = paused_reader(lock);
+            let writer = spawn(|| lock.write().bump());
+            drop(held);
+            stage(|| {
+                let writer = writer.parked();
+                writer.set_base_priority(HIGH);
+                assert_eq!(effective_priority(), Priority::ORDINARY);
+                other.wake();
+                other.join();
+                writer.join();
+            });
+        });
+    }
+
     fn a_reader_that_departs_as_its_waiter_times_out_keeps_no_boost(mode in Counted | Fenced | Plain) {
         check_outcomes(Preemptions(2), [false, true], move || {
             let lock = lock_in(mode);

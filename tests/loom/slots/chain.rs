@@ -2,8 +2,8 @@
 
 use super::{Lock, assert_idle, in_modes, lock_in, new_lock, queued_writer};
 use crate::harness::{
-    HIGH, Preemptions, Spawned, TIMEOUT, check, check_outcomes, effective_priority, is_refused,
-    nap, sleep_until_priority, spawn, spawn_at, stage,
+    HIGH, MIDDLE, Preemptions, Spawned, TIMEOUT, check, check_outcomes, effective_priority,
+    is_refused, nap, sleep_until_priority, spawn, spawn_at, stage,
 };
 use goll::port::Priority;
 
@@ -60,6 +60,33 @@ in_modes! {
                 drop(held);
                 assert_eq!((reader.join(), waiter.join()), (0, 0));
             });
+        });
+    }
+
+    fn a_walk_that_takes_over_from_a_sweep_carries_its_priority(mode in Counted) {
+        check(Preemptions(2), move || {
+            let (near, far): (_, &Lock) = (lock_in(mode), new_lock());
+            let held = far.write();
+            let reader = blocked_reader(near, far);
+            let urgent = spawn_at(HIGH, || near.write().bump());
+            reader.set_base_priority(MIDDLE);
+            sleep_until_priority(HIGH);
+            stage(|| {
+                drop(held);
+                assert_eq!((reader.join(), urgent.join()), (0, 0));
+            });
+        });
+    }
+
+    // An ordinary writer makes no fence after its search, so only the pin shows it the reader's waiter.
+    fn a_search_for_a_cycle_reads_the_waiter_of_a_reader_that_has_just_blocked(mode in Counted) {
+        check(Preemptions(2), move || {
+            let (near, far): (_, &Lock) = (lock_in(mode), new_lock());
+            let _held = far.write();
+            let reader = reader_of(near, || far.try_write_for(TIMEOUT).is_none());
+            reader.wake();
+            near.write().bump();
+            assert!(reader.join());
         });
     }
 
