@@ -99,3 +99,9 @@ fn rounds_of_initialisers() {
     rounds::<goll::platform::DefaultPlatform>();
     rounds::<crate::support::HostedSpin>();
 }
+
+#[test]
+#[cfg(all(feature = "atomic-wait", target_os = "linux"))]
+fn rounds_on_atomic_wait() {
+    rounds::<goll::platform::atomic_wait::AtomicWait>();
+}

@@ -6,6 +6,7 @@ use crate::support::rwlock::{DEFAULT, Mode, Staged, warm_lock};
 use crate::support::scripted::Scripted;
 use crate::support::{leak, watched};
 use goll::csnzi::{ArriveError, Csnzi};
+use goll::interrupt::{Handle, Interrupted, WaitError};
 use goll::{RawCondvar, RawThreadId, Semaphore, lock_api::GetThreadId, mutex::Mutex};
 use std::fmt::Debug;
 
@@ -38,6 +39,12 @@ watched! {
         Actor::current().rebase(2);
         let record = format!("{:?}", Actor::current().record());
         assert_eq!(record, "Thread { base: Priority(2), effective: Priority(2), .. }");
+    }
+
+    fn interrupts_and_their_handles_say_what_they_are() {
+        assert_eq!(Interrupted.to_string(), "the wait was interrupted");
+        assert_eq!(WaitError::TimedOut.to_string(), "the wait timed out");
+        assert_shows(Handle::<Scripted>::current(), "Some(Handle { .. })");
     }
 
     fn an_indicator_and_its_tickets_show_their_state() {

@@ -141,7 +141,9 @@ fn an_interrupt_never_reaches_a_later_thread<P: Hosted>() {
                 mutex.lock_interruptible_for(BRIEF).err(),
                 Some(WaitError::TimedOut)
             );
-            handle.interrupt();
+            // A second does not cancel the first.
+            (0..2).for_each(|_| handle.interrupt());
+            assert!(P::current().unwrap().is_interrupted());
             (handle, std::ptr::from_ref(P::current().unwrap()).addr())
         });
         if earlier.iter().any(|&(_, used)| used == record) {

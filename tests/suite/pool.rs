@@ -75,6 +75,7 @@ watched! {
         // SAFETY: no task has it.
         unsafe { first.release() };
         assert_eq!(claimed(&POOL), [1]);
+        assert!(format!("{POOL:?} {first:?}").starts_with("Pool { .. } Record { index: 0, thread: "));
 
         let again = POOL.claim(Priority::new(2)).unwrap();
         assert!(ptr::eq(again, first));

@@ -179,7 +179,8 @@ watched! {
             let waiter = request.waiter(HIGH, Form::Blocking);
             blocker.pause_at(Event::Unpark);
             assert_eq!(blocker.resume(), Phase::Paused);
-            assert!(suspend(blocker.record().parker().record()).is_err());
+            let error = suspend(blocker.record().parker().record()).unwrap_err();
+            assert!(error.to_string().contains("in the middle of a call"));
             assert_eq!(blocker.resume(), Phase::Asleep);
             assert_eq!(waiter.finish(), Ok(()));
             suspend(stop(&blocker)).unwrap();

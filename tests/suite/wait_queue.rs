@@ -74,6 +74,7 @@ watched! {
     fn a_waiter_whose_condition_is_still_false_sleeps_again() {
         let (queue, number) = leak((WaitQueue::<Scripted>::new(), AtomicUsize::new(0)));
         let waiters = [1, 2].map(|mine| start(1, move || queue.wait_until(|| number.load(Relaxed) == mine)));
+        assert_eq!(format!("{queue:?}"), "WaitQueue { has_waiters: true }");
         number.store(2, Relaxed);
         assert_eq!(queue.wake_all(), 2);
         assert_eq!(waiters.each_ref().map(|waiter| waiter.settle()), [Phase::Asleep, Phase::Done]);
