@@ -17,7 +17,15 @@ WEAKER = {
     b"Acquire": [b"Relaxed"],
     b"Release": [b"Relaxed"],
     b"AcqRel": [b"Acquire", b"Release"],
-    b"SeqCst": [b"Relaxed"],
+    b"SeqCst": [b"Relaxed", b"Acquire", b"Release"],
+}
+# What each of these refuses as its last ordering.
+INVALID = {
+    b"load": b"Release",
+    b"store": b"Acquire",
+    b"fence": b"Relaxed",
+    b"compare_exchange": b"Release",
+    b"compare_exchange_weak": b"Release",
 }
 # A call to one of these is left out instead.
 FENCES = rb"(\w+_)?fence(_after_boost)?|order_marks|await_marks"
@@ -117,9 +125,12 @@ def orderings():
             if re.fullmatch(FENCES, callee):
                 what = f"no {callee.decode()} in {where}"
                 faults.append(Fault(path, call.start_byte, call.end_byte, b"()", what))
-                continue
+                if callee != b"fence":
+                    continue
             for order in call.child_by_field_name("arguments").named_children:
                 for weaker in WEAKER.get(order.text, []):
+                    if weaker == INVALID.get(callee) and not order.next_named_sibling:
+                        continue
                     what = f"{callee.decode()} {weaker.decode()} for {order.text.decode()} in {where}"
                     text = b"core::sync::atomic::Ordering::" + weaker
                     faults.append(Fault(path, order.start_byte, order.end_byte, text, what))

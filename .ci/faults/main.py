@@ -7,6 +7,7 @@ import re
 import subprocess
 from collections import Counter
 from dataclasses import dataclass, field
+from math import inf
 
 import faults as kinds
 from faults import ROOT, enclosing
@@ -29,14 +30,19 @@ class Suite:
 
 HOST = subprocess.check_output(["rustc", "--print", "host-tuple"], text=True).strip()
 SUITES = {
-    "native": Suite("--features std --lib --test suite --test stress", {"GOLL_STRESS_ROUNDS": "200"}),
+    "native": Suite("--features std,lock_api_04,trace --lib --test suite --test stress", {"GOLL_STRESS_ROUNDS": "200"}),
+    "linux": Suite("--features std --test realtime --test process"),
     "sim": Suite(
         "--profile sim --features catalog --test sim",
-        {"RUSTFLAGS": "--cfg goll_sim", "GOLL_SIM_SCHEDULES": "3000"},
+        {"RUSTFLAGS": "--cfg goll_sim", "GOLL_SIM_SCHEDULES": os.environ.get("GOLL_SIM_SCHEDULES", "3000")},
     ),
-    "loom": Suite("--release --features catalog --test loom", {"RUSTFLAGS": "--cfg loom"}, can_hang=False),
+    "loom": Suite(
+        "--release --config profile.release.package.goll.opt-level=1 --features critical-section --test loom",
+        {"RUSTFLAGS": "--cfg loom"},
+        can_hang=False,
+    ),
     "tsan": Suite(
-        f"--features std --target {HOST} --test stress",
+        f"--features std,atomic-wait,trace --target {HOST} --test stress --test collector",
         {
             "RUSTUP_TOOLCHAIN": "nightly",
             "RUSTFLAGS": "-Zsanitizer=thread -Cunsafe-allow-abi-mismatch=sanitizer",
@@ -45,10 +51,10 @@ SUITES = {
         "platform/",
     ),
 }
-STAGES = {"mutants": ["native", "sim", "loom", REBUILT], "orderings": ["loom", "tsan"]}
+STAGES = {"mutants": ["native", "linux", "sim", "loom", REBUILT], "orderings": ["loom", "tsan"]}
 
 
-def switch_each(stage, faults):
+def switch_each(stage, faults, options):
     """Yields each fault with the test of the suite that catches it, if any."""
     suite = SUITES[stage]
     faults = [fault for fault in faults if fault.path.startswith(suite.scope)]
@@ -56,11 +62,14 @@ def switch_each(stage, faults):
         return
     environment = {"CARGO_TARGET_DIR": str(WORK / stage / "target"), "CARGO_PROFILE_DEV_DEBUG": "false"}
     environment |= suite.environment
-    viable, programs = build(WORK / stage, faults, suite.arguments.split(), environment)
+    arguments = suite.arguments.split()
+    if any(fault.path.startswith("src/catalog/") for fault in faults):
+        arguments.append("--features=catalog")
+    viable, programs = build(WORK / stage, faults, arguments, environment)
     for fault in faults:
         if fault not in viable and not needs_own_build(fault):
             yield fault, UNVIABLE
-    yield from hunt(programs, viable, environment, suite.can_hang)
+    yield from hunt(programs, viable, environment, suite.can_hang, options.seconds, options.jobs, options.tests)
 
 
 def needs_own_build(fault):
@@ -93,9 +102,12 @@ def main():
     parser = argparse.ArgumentParser(prog=".ci/faults/run")
     parser.add_argument("kind", choices=STAGES)
     parser.add_argument("--only", default="", help="a regular expression for the names of the faults to try")
+    parser.add_argument("--tests", default="", help="a regular expression for the names of the tests to run")
     parser.add_argument("--stages", nargs="*", choices=[*SUITES, REBUILT], help="the suites to run")
     parser.add_argument("--resume", action="store_true", help="keep what the last run caught")
     parser.add_argument("--harmless", action="store_true", help="try the faults listed as harmless too")
+    parser.add_argument("--seconds", type=float, default=inf, help="the CPU time for a fault's tests in each stage")
+    parser.add_argument("--jobs", type=int, default=os.cpu_count(), help="how many faults to try at once")
     options = parser.parse_args()
 
     faults = getattr(kinds, options.kind)()
@@ -112,7 +124,7 @@ def main():
 
     for stage in STAGES[options.kind] if options.stages is None else options.stages:
         print(f"==> {stage}: {len(open_faults())} faults left", flush=True)
-        results = rebuild_each(open_faults()) if stage == REBUILT else switch_each(stage, open_faults())
+        results = rebuild_each(open_faults()) if stage == REBUILT else switch_each(stage, open_faults(), options)
         for fault, verdict in results:
             if verdict:
                 verdicts[fault.name] = [stage, verdict]

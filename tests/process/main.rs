@@ -87,7 +87,8 @@ fn main() {
         let (flags, parts): (Vec<_>, Vec<_>) =
             (std::env::args().skip(1)).partition(|argument| argument.starts_with('-'));
         // The value of a flag would pass for part of a name.
-        let runs_all = parts.is_empty() || !flags.is_empty();
+        let is_exact = flags.iter().any(|flag| flag == "--exact");
+        let runs_all = parts.is_empty() || !(flags.is_empty() || is_exact);
         for (name, test) in ALL.concat() {
             if flags.iter().any(|flag| flag == "--list") {
                 println!("{name}: test");
