@@ -128,6 +128,12 @@ impl<P: Platform> Thread<P> {
         Priority::new(self.due.load(Relaxed))
     }
 
+    /// The priority that the thread passes on, for the simulator's checks.
+    #[cfg(goll_sim)]
+    pub fn passed_on(&self) -> Priority {
+        self.due_priority()
+    }
+
     /// Whether this thread is known to hold some lock, in any mode, perhaps through a forgotten guard.
     ///
     /// Reusing such a record is safe, but the new thread is then boosted and blamed for deadlocks

@@ -127,8 +127,10 @@ impl Watch {
         ledger: &Ledger,
         referee: &mut Referee,
     ) -> Verdict {
-        for ((owed, task), call) in self.owed.iter_mut().zip(&kernel.tasks).zip(&ledger.pending) {
-            *owed = call.map_or(task.applied, |_| task.applied.min(*owed));
+        for (thread, owed) in self.owed.iter_mut().enumerate() {
+            // A boost that a thread keeps for a step of its own can hide a fall, and then a rise.
+            let now = (kernel.tasks[thread].applied).min(record(ThreadId(thread)).passed_on());
+            *owed = ledger.pending[thread].map_or(now, |_| now.min(*owed));
         }
         for call in unfinished(ledger).filter(|call| is_parked(kernel, ledger, call.thread)) {
             // A fall reaches the record, and so the holders, before it reaches the kernel.
