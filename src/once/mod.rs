@@ -3,8 +3,8 @@
 //! [`crate::Once`], [`crate::OnceLock`] and [`crate::LazyLock`] are these with the defaults. They have
 //! the methods of their namesakes in `std::sync`, and [`Once`] also those of parking_lot's.
 //!
-//! The initialiser runs under a [`Mutex`], so it inherits the priority of every thread that waits for
-//! it. Once it has finished, each call is one `Acquire` load.
+//! The initialiser inherits the priority of every thread that waits for it, and wakes them all itself.
+//! Once it has finished, each call is one `Acquire` load.
 //!
 //! ```
 //! static SQUARES: goll::LazyLock<Vec<u32>> = goll::LazyLock::new(|| (0..9).map(|n| n * n).collect());
@@ -25,21 +25,20 @@
 
 mod lazy_lock;
 mod once_lock;
+mod progress;
 mod state;
 
 pub use lazy_lock::LazyLock;
 pub use once_lock::OnceLock;
 pub use state::OnceState;
 
-use crate::mutex::{Mutex, MutexGuard, RawMutex};
 use crate::platform::DefaultPlatform;
 use crate::policy::Policy;
-use crate::port::{Call, Platform};
+use crate::port::{self, Call, Platform, Thread};
 use crate::primitive::const_fn;
-use crate::wait_queue::WaitQueue;
 use core::fmt;
 use core::panic::{RefUnwindSafe, UnwindSafe};
-use state::AtomicState;
+use progress::{Progress, Snapshot};
 
 /// Runs one initialiser to its end, however many threads ask. See the [module](self).
 ///
@@ -50,15 +49,8 @@ use state::AtomicState;
 /// SETUP.call_once(|| runs += 1);
 /// assert_eq!(runs, 1);
 /// ```
-// 1. `state` changes only under `mutex`, and is `InProgress` only while the initialiser holds it. So a
-//    thread waits for an initialiser by locking and unlocking `mutex`.
-// 2. Each change to `InProgress` is followed by a wake of `early`, before the initialiser runs.
-// 3. Any other hold of `mutex` lies within one `Call`, so no stopped thread keeps it.
 pub struct Once<P: Platform = DefaultPlatform, const POLICY: u32 = { Policy::DEFAULT.bits() }> {
-    state: AtomicState,
-    mutex: Mutex<(), P, POLICY>,
-    /// Threads that wait while there is no initialiser.
-    early: WaitQueue<P, POLICY>,
+    progress: Progress<P, POLICY>,
 }
 
 // A panic in the initialiser poisons it.
@@ -77,7 +69,7 @@ impl<P: Platform, const POLICY: u32> Once<P, POLICY> {
         /// One whose initialiser has yet to run.
         #[must_use]
         pub fn new() -> Self {
-            Self::in_state(OnceState::New)
+            Self { progress: Progress::new(OnceState::New) }
         }
     }
 
@@ -85,17 +77,7 @@ impl<P: Platform, const POLICY: u32> Once<P, POLICY> {
         /// One that is already complete, and so runs no initialiser.
         #[must_use]
         pub fn new_completed() -> Self {
-            Self::in_state(OnceState::Done)
-        }
-    }
-
-    const_fn! {
-        fn in_state(state: OnceState) -> Self {
-            Self {
-                state: AtomicState::new(state),
-                mutex: Mutex::from_raw(RawMutex::new(), ()),
-                early: WaitQueue::new(),
-            }
+            Self { progress: Progress::new(OnceState::Done) }
         }
     }
 
@@ -103,14 +85,14 @@ impl<P: Platform, const POLICY: u32> Once<P, POLICY> {
     #[inline]
     #[must_use]
     pub fn state(&self) -> OnceState {
-        self.state.get()
+        self.progress.load().state()
     }
 
     /// Whether an initialiser has returned. If so, all that it did happens before this call returns.
     #[inline]
     #[must_use]
     pub fn is_completed(&self) -> bool {
-        self.state.is_done()
+        self.progress.is_done()
     }
 
     /// Runs `f`, unless another initialiser has returned or does so while this call waits for it.
@@ -173,22 +155,19 @@ impl<P: Platform, const POLICY: u32> Once<P, POLICY> {
     #[inline(never)]
     #[track_caller]
     fn begin(&self, on_poison: OnPoison) -> Option<(Attempt<'_, P, POLICY>, OnceState)> {
-        let call = Call::<P>::begin();
-        let guard = self.mutex.lock();
-        let found = self.state();
-        if found.done() || (found.poisoned() && on_poison == OnPoison::Panic) {
-            // A panic hook may be slow, and must not keep the mutex meanwhile.
-            drop((guard, call));
-            return if found.done() { None } else { poisoned() };
+        loop {
+            let seen = self.progress.load();
+            match seen.state() {
+                OnceState::Done => return None,
+                OnceState::Poisoned if on_poison == OnPoison::Panic => poisoned(),
+                OnceState::InProgress => self.progress.await_change(seen),
+                found @ (OnceState::New | OnceState::Poisoned) => {
+                    if let Some(attempt) = Attempt::begin(&self.progress, seen) {
+                        return Some((attempt, found));
+                    }
+                }
+            }
         }
-        self.state.set(OnceState::InProgress);
-        let attempt = Attempt {
-            state: &self.state,
-            outcome: OnceState::Poisoned,
-            guard: Some(guard),
-        };
-        self.early.wake_all();
-        Some((attempt, found))
     }
 
     #[cold]
@@ -196,14 +175,11 @@ impl<P: Platform, const POLICY: u32> Once<P, POLICY> {
     #[track_caller]
     fn await_completion(&self, on_poison: OnPoison) {
         loop {
-            match self.state() {
+            let seen = self.progress.load();
+            match seen.state() {
                 OnceState::Done => return,
                 OnceState::Poisoned if on_poison == OnPoison::Panic => poisoned(),
-                OnceState::InProgress => {
-                    let _call = Call::<P>::begin();
-                    drop(self.mutex.lock());
-                }
-                idle => self.early.wait_until(|| self.state() != idle),
+                _ => self.progress.await_change(seen),
             }
         }
     }
@@ -217,12 +193,29 @@ fn poisoned() -> ! {
 
 /// The initialiser's hold on a [`Once`]. Dropping it poisons that, unless it is completed.
 struct Attempt<'a, P: Platform, const POLICY: u32> {
-    state: &'a AtomicState,
+    progress: &'a Progress<P, POLICY>,
+    initialiser: Option<&'static Thread<P>>,
     outcome: OnceState,
-    guard: Option<MutexGuard<'a, (), P, POLICY>>,
 }
 
-impl<P: Platform, const POLICY: u32> Attempt<'_, P, POLICY> {
+impl<'a, P: Platform, const POLICY: u32> Attempt<'a, P, POLICY> {
+    /// Makes the caller the initialiser, unless the word has changed since it was `seen`.
+    fn begin(progress: &'a Progress<P, POLICY>, seen: Snapshot) -> Option<Self> {
+        let _call = Call::<P>::begin();
+        let initialiser = port::current::<P>();
+        if !progress.replace(seen, Snapshot::running(initialiser)) {
+            return None;
+        }
+        if let Some(thread) = initialiser {
+            thread.count_holds(1);
+        }
+        Some(Self {
+            progress,
+            initialiser,
+            outcome: OnceState::Poisoned,
+        })
+    }
+
     fn complete(mut self) {
         self.outcome = OnceState::Done;
     }
@@ -232,8 +225,12 @@ impl<P: Platform, const POLICY: u32> Drop for Attempt<'_, P, POLICY> {
     #[inline(never)]
     fn drop(&mut self) {
         let _call = Call::<P>::begin();
-        self.state.set(self.outcome);
-        self.guard = None;
+        if let Some(thread) = self.initialiser {
+            thread.count_holds(-1);
+        }
+        let running = Snapshot::running(self.initialiser);
+        let replaced = self.progress.replace(running, Snapshot::idle(self.outcome));
+        debug_assert!(replaced, "only the initialiser ends `InProgress`");
     }
 }
 

@@ -1,11 +1,5 @@
 //! How far an initialisation has got.
 
-use crate::primitive::{
-    AtomicU8,
-    Ordering::{Acquire, Release},
-    const_fn,
-};
-
 /// How far a [`Once`](super::Once) has got.
 ///
 /// [`call_once_force`](super::Once::call_once_force) passes it by value, as parking_lot does. A closure
@@ -49,36 +43,5 @@ impl OnceState {
     #[must_use]
     pub const fn done(self) -> bool {
         self.is_completed()
-    }
-}
-
-/// An [`OnceState`] that threads share. Each store is `Release`, and its partner is every load.
-pub(super) struct AtomicState(AtomicU8);
-
-impl AtomicState {
-    const_fn! {
-        pub(super) fn new(state: OnceState) -> Self {
-            Self(AtomicU8::new(state as u8))
-        }
-    }
-
-    #[inline]
-    pub(super) fn is_done(&self) -> bool {
-        self.0.load(Acquire) == OnceState::Done as u8
-    }
-
-    #[inline]
-    pub(super) fn get(&self) -> OnceState {
-        match self.0.load(Acquire) {
-            bits if bits == OnceState::New as u8 => OnceState::New,
-            bits if bits == OnceState::Poisoned as u8 => OnceState::Poisoned,
-            bits if bits == OnceState::InProgress as u8 => OnceState::InProgress,
-            _ => OnceState::Done,
-        }
-    }
-
-    #[inline]
-    pub(super) fn set(&self, state: OnceState) {
-        self.0.store(state as u8, Release);
     }
 }

@@ -1,6 +1,6 @@
 //! `Once`, `OnceLock` and `LazyLock`. `drop_in` compares their methods with those of std and parking_lot.
 
-use crate::support::actor::{Phase, Started, pause, start};
+use crate::support::actor::{Event, Phase, Started, pause, start};
 use crate::support::reads::IN_HANDLER;
 use crate::support::scripted::Scripted;
 use crate::support::{Yield, instantiate, leak, on_each_parker, panic_message, watched};
@@ -117,6 +117,23 @@ watched! {
                 assert_eq!(waiters[waiter].settle(), Phase::Done);
             }
             assert_eq!(waiters.map(Started::finish), [7; 3]);
+        }
+    }
+
+    fn no_waiter_depends_on_another_once_the_value_is_there() {
+        for wait in WAITS {
+            let cell = leak(Cell::new());
+            let owner = initialiser(cell);
+            // These are queued, and do not run until the end, as if they got no CPU.
+            let stalled = [0; 20].map(|level| start(level, move || wait(cell)));
+            for waiter in &stalled {
+                waiter.pause_at(Event::Park);
+                waiter.wake();
+                assert_eq!(waiter.settle(), Phase::Paused);
+            }
+            let last = start(0, move || wait(cell));
+            assert_eq!((owner.finish(), last.finish()), (7, 7));
+            assert_eq!(stalled.map(Started::finish), [7; 20]);
         }
     }
 
