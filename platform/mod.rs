@@ -35,10 +35,18 @@ mod critical;
 #[cfg(all(feature = "futex", target_os = "linux"))]
 pub mod linux;
 #[cfg(feature = "std")]
+mod per_thread;
+#[cfg(feature = "std")]
 mod portable;
 #[cfg(any(feature = "std", all(feature = "futex", target_os = "linux")))]
 mod registry;
 mod spin;
+#[cfg(all(
+    any(feature = "std", feature = "atomic-wait"),
+    any(windows, all(unix, not(target_os = "espidf")))
+))]
+#[allow(dead_code, reason = "each platform uses a part")]
+mod thread_id;
 
 #[cfg(feature = "critical-section")]
 pub use critical::CriticalMetalock;
@@ -86,6 +94,18 @@ pub const DEFAULT_LEAVES: usize = LEAVES;
 
 #[cfg(feature = "std")]
 impl crate::port::Clock for std::time::Instant {
+    /// On other targets, such as `wasm32-unknown-unknown`, `std` may panic when it is asked for the time.
+    const ALWAYS_WORKS: bool = cfg!(any(
+        unix,
+        windows,
+        target_os = "wasi",
+        target_os = "hermit",
+        target_os = "motor",
+        target_os = "solid_asp3",
+        target_os = "xous",
+        target_env = "sgx"
+    ));
+
     fn now() -> Self {
         Self::now()
     }

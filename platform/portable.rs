@@ -4,14 +4,17 @@
 //! the record up, and any new thread may take it. One that does hold a lock keeps the record until it
 //! has exited, because a later destructor may drop the guard, and an unlock still uses the record
 //! after [`Thread::holds_locks`] has turned false. `std` does not report an exit, but two live threads
-//! never have a thread-local at one address. So a kept record passes to a new thread that is given
-//! the keeper's thread-local storage.
+//! never have one ID. So a kept record passes to a new thread that the system gives the keeper's ID.
+//!
+//! Where `std` keeps thread-locals under the C library's keys, it frees each of them separately, in any
+//! order. So the destructor has its own pointer to the record, and an ID comes from the system.
 //!
 //! A thread whose first lock comes after `std` has run its destructors, as in the destructor of a C
 //! library's thread-specific key, never retires its record.
 
 #[cfg(feature = "trace")]
 use super::collector::{Traced, Who};
+use super::per_thread::PORTABLE as RECORD;
 use super::registry::{self, Host, Record, Registry};
 use crate::port::{Metalock, Parker, Platform, Priority, Thread};
 use crate::primitive::{abort_on_unwind, global};
@@ -19,15 +22,16 @@ use core::sync::atomic::{
     AtomicU8, AtomicUsize,
     Ordering::{Acquire, Relaxed, Release},
 };
-use core::{alloc::Layout, cell::Cell, num::NonZeroUsize, ptr::NonNull, time::Duration};
+use core::{alloc::Layout, cell::Cell, num::NonZeroUsize, time::Duration};
 use std::alloc::{GlobalAlloc, System};
 use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
 use std::time::Instant;
 
 /// The platform that needs only `std`.
 ///
-/// Threads queue by the priority given to [`Thread::set_base_priority`], and deadlocks are reported.
-/// The operating system's scheduler is never told of a boost.
+/// It never asks the operating system for a thread's priority, and never changes one. Every thread is
+/// ordinary, and queues in order of arrival, until the program calls [`Thread::set_base_priority`]. That
+/// sets only its place in queues. Deadlocks are reported, and a trace shows waits but no boosts.
 #[derive(Debug)]
 #[non_exhaustive]
 pub struct Portable;
@@ -64,7 +68,10 @@ unsafe impl Platform for Portable {
     #[cfg(feature = "trace")]
     #[inline]
     fn trace(event: crate::trace::Event<Self>) {
-        super::collector::record(event);
+        // No scheduler hears of a boost here, so a trace must not say that one happened.
+        if !matches!(event, crate::trace::Event::Boost { .. }) {
+            super::collector::record(event);
+        }
     }
 }
 
@@ -94,7 +101,7 @@ impl Host for Portable {
         // Relaxed: partner of the store in `Retire::drop`, through the record's state. The system
         // orders a keeper's later uses of the record before it reuses the keeper's storage.
         let keeper = local.keeper.load(Relaxed);
-        keeper == NO_KEEPER || keeper == own_id().get()
+        keeper == NO_KEEPER || (ID_OUTLASTS_DESTRUCTORS && keeper == own_id().get())
     }
 
     fn allocate(layout: Layout) -> *mut u8 {
@@ -104,8 +111,7 @@ impl Host for Portable {
 }
 
 std::thread_local! {
-    static RECORD: Cell<Option<&'static Record<Portable>>> = const { Cell::new(None) };
-    static RETIRE: Retire = const { Retire };
+    static RETIRE: Retire = const { Retire(Cell::new(None)) };
 }
 
 /// What this platform keeps for each thread.
@@ -125,7 +131,7 @@ impl Local {
     fn who(local: Option<&Self>) -> Who {
         Who {
             address: local
-                .map_or_else(own_id, |local| NonNull::from(local).addr())
+                .map_or_else(own_id, |local| core::ptr::NonNull::from(local).addr())
                 .get(),
             // Relaxed: whatever tells another thread of the record also releases.
             life: local.map_or(0, |local| local.life.load(Relaxed)),
@@ -136,18 +142,31 @@ impl Local {
 
 const NO_KEEPER: usize = 0;
 
-/// The address of a thread-local, which outlasts the thread's hold on its record.
-#[inline]
-fn own_id() -> NonZeroUsize {
-    RECORD.with(|cell| NonNull::from(cell).addr())
+cfg_select! {
+    // ESP-IDF's `pthread_self` aborts in a task that it did not start.
+    any(windows, all(unix, not(target_os = "espidf"))) => {
+        const ID_OUTLASTS_DESTRUCTORS: bool = true;
+
+        #[inline]
+        fn own_id() -> NonZeroUsize {
+            super::thread_id::ThreadId::current().get()
+        }
+    }
+    _ => {
+        /// Elsewhere `std` may free the thread-local, and so give its address to another thread, while
+        /// destructors still run.
+        const ID_OUTLASTS_DESTRUCTORS: bool = cfg!(target_family = "wasm");
+
+        use super::per_thread::address as own_id;
+    }
 }
 
 /// Retires the thread's record as the thread exits.
-struct Retire;
+struct Retire(Cell<Option<&'static Record<Portable>>>);
 
 impl Drop for Retire {
     fn drop(&mut self) {
-        let Some(record) = RECORD.get() else { return };
+        let Some(record) = self.0.get() else { return };
         let keeper = if record.thread().holds_locks() {
             own_id().get()
         } else {
@@ -161,21 +180,31 @@ impl Drop for Retire {
 }
 
 /// The caller's record, unless it has given it up.
-#[inline]
+#[inline(always)]
 fn record() -> Option<&'static Record<Portable>> {
-    #[cold]
-    fn register() -> Option<&'static Record<Portable>> {
-        RETIRE.try_with(|_| ()).ok()?;
+    (RECORD.get_inline().or_else(|| RECORD.get())).or_else(register)
+}
+
+#[cold]
+#[inline(never)]
+fn register() -> Option<&'static Record<Portable>> {
+    let claim = |retire: &Retire| {
+        if let Some(record) = retire.0.get() {
+            // The thread is exiting, and `std` has freed the other pointer first.
+            RECORD.set(Some(record));
+            return record;
+        }
         // The hooks that come here must not unwind.
         let record = abort_on_unwind(registry::claim::<Portable>);
         // Relaxed: partner of the load in `Local::who`.
         #[cfg(feature = "trace")]
         record.local().life.fetch_add(1, Relaxed);
+        retire.0.set(Some(record));
         RECORD.set(Some(record));
         record.thread().set_base_priority(Priority::ORDINARY);
-        Some(record)
-    }
-    RECORD.get().or_else(register)
+        record
+    };
+    RETIRE.try_with(claim).ok()
 }
 
 /// A place to sleep.
@@ -209,13 +238,22 @@ impl Parker for CondvarParker {
         /// Some systems overflow on long timeouts, and returning early is allowed.
         const LONGEST: Duration = Duration::from_secs(24 * 60 * 60);
         const POLL: Duration = Duration::from_micros(100);
-        let left = deadline.map_or(LONGEST, |end| end.saturating_duration_since(Instant::now()));
+        let left = deadline.map(|end| end.saturating_duration_since(Instant::now()));
         let Some(Local { bed, .. }) = self.0 else {
-            return std::thread::sleep(left.min(POLL));
+            return std::thread::sleep(left.map_or(POLL, |left| left.min(POLL)));
         };
-        let slept =
-            (bed.condvar).wait_timeout_while(bed.lock(), left.min(LONGEST), |woken| !*woken);
-        *slept.unwrap_or_else(PoisonError::into_inner).0 = false;
+        let mut woken = bed.lock();
+        if !*woken {
+            woken = match left {
+                // A timed wait may read the clock, which some targets lack.
+                None => (bed.condvar.wait(woken)).unwrap_or_else(PoisonError::into_inner),
+                Some(left) => {
+                    let slept = bed.condvar.wait_timeout(woken, left.min(LONGEST));
+                    slept.unwrap_or_else(PoisonError::into_inner).0
+                }
+            };
+        }
+        *woken = false;
     }
 
     fn unpark(self) {

@@ -30,7 +30,7 @@ impl Idle for Pause {
 /// The platform with no scheduler: a waiter calls `I` until it is handed the lock.
 ///
 /// `C` is the clock for timed calls. `M` is the metalock, which must mask interrupts if handlers use
-/// the locks. The platform knows nothing of threads, so there are no priorities and no deadlock
+/// the locks for anything but to release a semaphore. The platform knows nothing of threads, so there are no priorities and no deadlock
 /// reports. It is correct on any number of cores.
 pub struct Spin<I = Pause, C = NoClock, M = SpinMetalock<I>>(PhantomData<(I, C, M)>);
 
@@ -43,6 +43,8 @@ unsafe impl<I: Idle, C: Clock, M: Metalock> Platform for Spin<I, C, M> {
 
     /// Nothing sleeps here, so this only sets the scale of back-off.
     const SPINS: u32 = 256;
+
+    const WAKE_WAITERS: Option<fn()> = Some(I::signal);
 
     fn thread_id() -> Option<NonZeroUsize> {
         // Always false, but generic: an optimised build evaluates a bare `panic!` even if unused.
@@ -111,6 +113,8 @@ pub struct SpinMetalock<I = Pause> {
     idle: PhantomData<fn() -> I>,
 }
 
+const TRIES_BEFORE_GIVING_UP: u32 = 128;
+
 // SAFETY: `SpinMutex` excludes, acquires and releases, and its unlock is a single store.
 unsafe impl<I: Idle> Metalock for SpinMetalock<I> {
     const INIT: Self = Self {
@@ -131,6 +135,19 @@ unsafe impl<I: Idle> Metalock for SpinMetalock<I> {
             }
         }
     }
+
+    /// It spins for long enough that another CPU can finish a step. It never idles, since the holder that
+    /// would signal may be the code that the caller has interrupted.
+    const LOCK_OR_GIVE_UP: Option<unsafe fn(&Self) -> Option<()>> = Some(|metalock| {
+        for _ in 0..TRIES_BEFORE_GIVING_UP {
+            if let Some(guard) = metalock.mutex.try_lock() {
+                core::mem::forget(guard);
+                return Some(());
+            }
+            core::hint::spin_loop();
+        }
+        None
+    });
 
     #[inline]
     unsafe fn unlock(&self, (): ()) {

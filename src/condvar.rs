@@ -7,8 +7,9 @@
 //!   deleted while it waits for the mutex passes its own on.
 //! - The most urgent waiter is notified first, or under
 //!   [`Order::Fifo`](crate::policy::Order::Fifo) the earliest.
-//! - `notify_one` and `notify_all` return exactly how many threads they notified. They never wait,
-//!   and an interrupt handler may call them.
+//! - `notify_one` and `notify_all` return exactly how many threads they notified. They never wait.
+//!   An interrupt handler may call them if the platform's [metalock](crate::port::Metalock) holds it off. The
+//!   default one on bare metal does so only with a critical section, and none does so for a signal handler.
 //! - While any waiter is real-time, or with a [patience](Policy::patience) of zero, notified threads move
 //!   to the mutex's queue and wake one at a time, each as the owner. Otherwise they are woken to lock
 //!   the mutex for themselves.

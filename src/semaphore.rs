@@ -30,11 +30,21 @@ const PERMIT: usize = 1 << 1;
 /// A counting semaphore.
 ///
 /// A released permit goes straight to the most urgent queued thread, or under
-/// [`Order::Fifo`](crate::policy::Order::Fifo) the earliest. Any thread or interrupt handler may
+/// [`Order::Fifo`](crate::policy::Order::Fifo) the earliest. Any thread may
 /// release, so a permit has no owner: nobody is boosted, and no deadlock is reported. Use a
 /// [`Mutex`](crate::mutex::Mutex) for mutual exclusion.
 ///
 /// A release happens before every acquisition that follows it.
+///
+/// # Handlers
+///
+/// An interrupt handler may release on `Spin` with its default metalock, and a signal handler may on `Linux`,
+/// whatever the interrupted thread was doing. On any other platform, and with any other metalock, a handler
+/// may release only if the platform's [metalock](crate::port::Metalock) holds that handler off.
+///
+/// If such a handler has interrupted a call on the same semaphore, the waiters get their permits just after
+/// it returns. Until then [`try_acquire`](Self::try_acquire) fails, even if there are permits to spare. On
+/// `Spin` the same goes for a release that meets a thread which has been preempted in such a call.
 pub struct Semaphore<P: Platform = DefaultPlatform, const POLICY: u32 = { Policy::DEFAULT.bits() }>
 {
     /// `| permits | CONTENDED |`. Adding permits is `Release`, and its partner, taking one, `Acquire`.
@@ -106,7 +116,7 @@ impl<P: Platform, const POLICY: u32> Semaphore<P, POLICY> {
             = |limit| self.acquire_within(limit);
     }
 
-    /// Adds one permit.
+    /// Adds one permit. A [handler](Self#handlers) may call it.
     ///
     /// # Panics
     ///
@@ -117,7 +127,7 @@ impl<P: Platform, const POLICY: u32> Semaphore<P, POLICY> {
         self.release_many(1);
     }
 
-    /// Adds `permits`. It never waits.
+    /// Adds `permits`. It never waits for one, and a [handler](Self#handlers) may call it.
     ///
     /// # Panics
     ///
@@ -134,7 +144,7 @@ impl<P: Platform, const POLICY: u32> Semaphore<P, POLICY> {
         let _call = Call::<P>::begin();
         let add = |word: usize| word.checked_add(permits.checked_mul(PERMIT)?);
         match self.word.fetch_update(Release, Relaxed, add) {
-            Ok(old) if old & CONTENDED != 0 => turnstile::update(self, |_| {}),
+            Ok(old) if old & CONTENDED != 0 => turnstile::step_or_defer(self),
             Ok(_) => {}
             Err(_) => return false,
         }
@@ -183,6 +193,7 @@ impl<P: Platform, const POLICY: u32> Semaphore<P, POLICY> {
         } else {
             turnstile::wait(self, Role::Write, limit)
         };
+        turnstile::make_deferred_steps(self);
         span.end::<P>(limit, result);
         result
     }
@@ -215,6 +226,12 @@ impl<P: Platform, const POLICY: u32> Resource<P> for Semaphore<P, POLICY> {
             unsafe { line.choose(waiter) };
         }
         self.word.fetch_and(!CONTENDED, Relaxed);
+    }
+
+    fn needs_step(&self) -> bool {
+        // Relaxed: the step that follows looks again, under the metalock.
+        let word = self.word.load(Relaxed);
+        word & CONTENDED != 0 && word >= PERMIT
     }
 
     fn revoke(&self, _: &Waiter<P>) {

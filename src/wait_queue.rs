@@ -36,7 +36,9 @@ const WAKE: usize = 1 << 1;
 ///
 /// Whoever makes the condition true then wakes one waiter or all. No wake is lost: each waiter either
 /// is in the queue by then, or tests its condition again and sees all that the waker did before.
-/// Any thread or interrupt handler may wake.
+/// Any thread may wake. So may an interrupt handler, if the platform's [metalock](crate::port::Metalock)
+/// holds it off. The default one on bare metal does so only with a critical section, and none does so for
+/// a signal handler.
 ///
 /// The condition runs in the waiting thread, outside the queue, so it may use other locks or panic. It may
 /// also take what it finds, since a call returns as soon as it gives `true`. A call that fails has tested

@@ -255,32 +255,42 @@ fn names_stay_text() {
     assert_eq!(tracks(&trace)[0].name, "\"},\\\n\x1b<é\u{fffd}\u{fffd}");
 }
 
-/// The holder never waits, and Link's boost begins inside its wait and outlasts it.
-#[test]
-fn a_boost_shows_on_the_boosted_thread() {
-    let _turn = turn();
-    let (inner, outer) = (
-        Mutex::<(), Portable>::new(()),
-        Mutex::<(), Portable>::new(()),
-    );
-    let trace = collect(100, || {
+/// The trace of a chain of three threads, whose last has priority 30. The queues honour that even where
+/// the kernel refuses it.
+fn trace_chain<P: Platform>() -> Trace {
+    let (inner, outer) = (Mutex::<(), P>::new(()), Mutex::<(), P>::new(()));
+    collect(100, || {
         thread::scope(|scope| {
-            let (_held, me) = (inner.lock(), Portable::current().unwrap());
+            let (_held, me) = (inner.lock(), P::current().unwrap());
             spawn(scope, "link", || drop((outer.lock(), inner.lock()).1));
             until(|| is_awaited(&inner));
             spawn(scope, "high", || {
-                Portable::current()
-                    .unwrap()
-                    .set_base_priority(Priority::new(30));
+                P::current().unwrap().set_base_priority(Priority::new(30));
                 drop(outer.lock());
             });
             until(|| me.effective_priority() == Priority::new(30));
         });
-    });
-    let mut tracks = tracks(&trace);
+    })
+}
+
+#[test]
+fn a_platform_that_applies_no_boost_shows_none() {
+    let _turn = turn();
+    let summary = trace_chain::<Portable>().to_string();
+    assert!(summary.starts_with("Waits: 2, boosts: 0, "), "{summary}");
+}
+
+/// The holder never waits, and Link's boost begins inside its wait and outlasts it.
+#[cfg(target_os = "linux")]
+#[test]
+fn a_boost_shows_on_the_boosted_thread() {
+    let _turn = turn();
+    let mut tracks = tracks(&trace_chain::<goll::platform::Linux>());
     let is_boost = |slice: &Slice| slice.name == "Boosted to 30";
-    // In order of appearance.
-    let (holder, high, link) = (tracks.remove(2), tracks.remove(1), tracks.remove(0));
+    let [holder, high, link] = [&own_name(), "high", "link"].map(|name| {
+        let index = tracks.iter().position(|track| track.name == name);
+        tracks.remove(index.unwrap())
+    });
     assert!(
         !holder.slices.is_empty() && holder.slices.iter().all(is_boost),
         "{holder:?}"
@@ -300,12 +310,6 @@ fn a_boost_shows_on_the_boosted_thread() {
     assert!(
         high.slices[0].start <= inside.start && inside.end == wait.end && after.start == wait.end
     );
-    if cfg!(target_os = "linux") {
-        assert_eq!(
-            [link.name, high.name, holder.name],
-            ["link", "high", &own_name()]
-        );
-    }
 }
 
 fn own_name() -> String {

@@ -17,6 +17,7 @@ mod system;
 pub use metalock::WaitMetalock;
 pub use parker::WaitParker;
 
+use super::thread_id::ThreadId;
 use crate::port::{NoClock, Platform};
 use core::num::NonZeroUsize;
 
@@ -46,12 +47,12 @@ unsafe impl Platform for AtomicWait {
 
     #[inline]
     fn thread_id() -> Option<NonZeroUsize> {
-        Some(system::ThreadId::current().get())
+        Some(ThreadId::current().get())
     }
 
     #[inline]
     fn cpu() -> usize {
-        system::ThreadId::current().hash().into()
+        ThreadId::current().hash().into()
     }
 
     fn yield_now() {

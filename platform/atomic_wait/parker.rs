@@ -13,7 +13,7 @@
 //!
 //! Signing wakes nobody, so threads that share a bed all come to sleep in it.
 
-use super::system::ThreadId;
+use crate::platform::thread_id::ThreadId;
 use crate::port::{NoClock, Parker};
 use core::fmt;
 use core::sync::atomic::{

@@ -72,8 +72,9 @@ unsafe impl Platform for Linux {
         Some(record::current().thread())
     }
 
-    /// Without `std`, a thread that locks in a late key destructor gets a second record. This stays.
-    #[cfg(not(feature = "std"))]
+    /// Where the key alone leads to the record, a thread that locks in a late key destructor gets a second
+    /// one. This number stays the same.
+    #[cfg(not(all(feature = "std", target_os = "linux")))]
     #[inline]
     fn thread_id() -> Option<core::num::NonZeroUsize> {
         // SAFETY: it takes no arguments and cannot fail.
@@ -84,6 +85,8 @@ unsafe impl Platform for Linux {
     fn apply_priority(thread: FutexParker, _: Priority) {
         thread.0.follow_base();
     }
+
+    const WAKE_WAITERS: Option<fn()> = Some(record::wake_waiters);
 
     const LENDS: bool = true;
 

@@ -8,7 +8,7 @@ use super::sched::{REFUSALS, Sched, Setting};
 use super::sys::{Errno, keeping_errno, syscall};
 use super::{FutexParker, Linux, process};
 use crate::platform::registry::{self, Host, Record, Registry};
-use crate::port::{Priority, Thread};
+use crate::port::{Parker, Priority, Thread};
 use crate::primitive::{abort_on_unwind, global};
 use core::sync::atomic::{
     AtomicI32, AtomicPtr, AtomicU8, AtomicU32,
@@ -149,35 +149,68 @@ impl Host for Linux {
     }
 }
 
-#[inline]
-pub(super) fn current() -> &'static Record<Linux> {
-    known().unwrap_or_else(register)
-}
+/// Whether records are kept in a thread-local of `std`, as well as under the key. On Android that is only
+/// another key, which may be destroyed first.
+const HAS_THREAD_LOCAL: bool = cfg!(all(feature = "std", target_os = "linux"));
 
 cfg_select! {
-    feature = "std" => {
-        std::thread_local! {
-            // It has no destructor, so it works for the thread's whole life.
-            static RECORD: core::cell::Cell<Option<&'static Record<Linux>>> =
-                const { core::cell::Cell::new(None) };
+    all(feature = "std", target_os = "linux") => {
+        use crate::platform::per_thread::LINUX as RECORD;
+
+        #[inline(always)]
+        fn known_inline() -> Option<&'static Record<Linux>> {
+            RECORD.get_inline()
         }
 
-        #[inline]
         fn known() -> Option<&'static Record<Linux>> {
             RECORD.get()
         }
     }
     _ => {
-        #[inline]
-        fn known() -> Option<&'static Record<Linux>> {
-            // SAFETY: the key exists, and its values are records, which are never freed.
-            unsafe { libc::pthread_getspecific(key()?).cast::<Record<Linux>>().as_ref() }
+        #[inline(always)]
+        fn known_inline() -> Option<&'static Record<Linux>> {
+            under_key()
         }
+
+        fn known() -> Option<&'static Record<Linux>> {
+            under_key()
+        }
+    }
+}
+
+#[inline]
+fn under_key() -> Option<&'static Record<Linux>> {
+    // SAFETY: the key exists, and its values are records, which are never freed.
+    unsafe {
+        libc::pthread_getspecific(key()?)
+            .cast::<Record<Linux>>()
+            .as_ref()
+    }
+}
+
+/// The caller's record, which it is given at its first call.
+#[inline(always)]
+pub(super) fn current() -> &'static Record<Linux> {
+    #[cold]
+    #[inline(never)]
+    fn find() -> &'static Record<Linux> {
+        known().unwrap_or_else(register)
+    }
+    known_inline().unwrap_or_else(find)
+}
+
+/// The caller's thread ID. It neither registers the thread nor allocates, so a signal handler may ask.
+#[inline]
+pub(super) fn current_id() -> libc::pid_t {
+    match known_inline().or_else(under_key) {
+        Some(record) => record.local().id(),
+        None => own_id(),
     }
 }
 
 /// It aborts if it fails, because the hooks that call it must not unwind.
 #[cold]
+#[inline(never)]
 fn register() -> &'static Record<Linux> {
     abort_on_unwind(|| keeping_errno(claim).0)
 }
@@ -190,14 +223,14 @@ fn claim() -> &'static Record<Linux> {
     record.local().id.store(own_id(), Relaxed);
     (record.local().thread).store(ptr::from_ref(record.thread()).cast_mut(), Relaxed);
     // This comes first because the C library may call `malloc` below, and `malloc` may call us.
-    #[cfg(feature = "std")]
+    #[cfg(all(feature = "std", target_os = "linux"))]
     RECORD.set(Some(record));
     // SAFETY: the key exists.
     let store = |key| unsafe { libc::pthread_setspecific(key, ptr::from_ref(record).cast()) } == 0;
     let stored = key().is_some_and(store);
-    // Without `std` we would register again on the next line, and so on without end.
+    // Without a thread-local we would register again on the next line, and so on without end.
     assert!(
-        stored || cfg!(feature = "std"),
+        stored || HAS_THREAD_LOCAL,
         "goll: no key or no memory is left for a thread record"
     );
     record.thread().rebase(|| {
@@ -248,10 +281,10 @@ pub(super) fn key() -> Option<libc::pthread_key_t> {
 
 /// The key's destructor.
 unsafe extern "C" fn retire(value: *mut c_void) {
-    /// Without `std` the key is the only way to the record, so it is put back for other destructors.
+    /// Where the key is the only way to the record, it is put back for other destructors.
     /// That makes the C library call us again in its next round. We stay out of the fourth and last,
     /// in which sanitizers free the state that instrumented code needs.
-    const EXTRA_ROUNDS: u8 = if cfg!(feature = "std") { 0 } else { 2 };
+    const EXTRA_ROUNDS: u8 = if HAS_THREAD_LOCAL { 0 } else { 2 };
 
     // SAFETY: the key's values are records.
     let record = unsafe { &*value.cast::<Record<Linux>>() };
@@ -269,6 +302,15 @@ unsafe extern "C" fn retire(value: *mut c_void) {
         record.retire();
     } else {
         rounds.store(round + 1, Relaxed);
+    }
+}
+
+/// Unparks every thread that is waiting for any lock. It takes no lock, so a signal handler may call it.
+pub(super) fn wake_waiters() {
+    for record in Linux::records().ever_used() {
+        if record.thread().is_waiting() {
+            record.thread().parker().unpark();
+        }
     }
 }
 

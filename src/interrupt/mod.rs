@@ -1,4 +1,4 @@
-//! Waits that another thread or a handler can end.
+//! Waits that another thread can end, or a handler under the condition in [`Thread::interrupt`].
 //!
 //! The traits here add interruptible calls to the locks and the condition variable.
 //! [`Semaphore`](crate::semaphore::Semaphore) and [`WaitQueue`](crate::wait_queue::WaitQueue) have their

@@ -16,7 +16,8 @@
 //! A call panics if it would wait in an interrupt handler, or would deadlock, as one from inside the
 //! initialiser does. As for a mutex, a deadlock is reported only among threads with
 //! [records](crate::port::Platform::current). If that panic unwinds the initialiser, it has the effect
-//! of any other. Calls that never wait, such as [`OnceLock::get`], are always allowed in a handler.
+//! of any other. Calls that only look, such as [`OnceLock::get`], are allowed in any handler. A handler may
+//! initialise only if the platform's [metalock](crate::port::Metalock) holds it off.
 //!
 //! # Freeing
 //!

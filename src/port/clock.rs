@@ -7,6 +7,10 @@ pub trait Clock: Copy + Ord + Send + Sync + 'static {
     /// Whether time passes. Only [`NoClock`] says no, which makes timed calls compile errors.
     const RUNS: bool = true;
 
+    /// Whether [`now`](Self::now) is sure to work. If not, only timed calls use the clock, and so no
+    /// thread is [patient](crate::policy::Policy::patience).
+    const ALWAYS_WORKS: bool = Self::RUNS;
+
     /// The current time.
     fn now() -> Self;
 

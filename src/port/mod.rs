@@ -72,7 +72,7 @@ pub trait Parker: Copy + Send + Sync + 'static {
 ///
 /// # Safety
 ///
-/// `lock` and `unlock` must give mutual exclusion with acquire and release ordering. Once another
+/// `lock`, `LOCK_OR_GIVE_UP` and `unlock` must give mutual exclusion with acquire and release ordering. Once another
 /// thread can lock it, `unlock` must not touch `self` again. `chain` must always return the same
 /// lock, and `is_orphaned` must be true only as its doc says.
 pub unsafe trait Metalock: Send + Sync + 'static {
@@ -89,6 +89,13 @@ pub unsafe trait Metalock: Send + Sync + 'static {
     /// The caller does not hold it already, and unlocks it before anything that it took earlier,
     /// such as another metalock or a critical section.
     unsafe fn lock(&self) -> Self::Guard;
+
+    /// A form of [`lock`](Self::lock) for a handler, if the metalock does not hold handlers off. It gives
+    /// `None` rather than wait for the code that the caller has interrupted, and may do so whenever the
+    /// metalock is held. The caller may hold it already, in that code.
+    ///
+    /// It is used only together with [`Platform::WAKE_WAITERS`].
+    const LOCK_OR_GIVE_UP: Option<unsafe fn(&Self) -> Option<Self::Guard>> = None;
 
     /// Releases the metalock.
     ///
@@ -273,6 +280,13 @@ pub unsafe trait Platform: Sized + 'static {
     /// So does [`Thread::set_base_priority`], which asks for that record. A [`current`](Self::current)
     /// that calls it for a new record must give that record from then on.
     const STOPS: bool = false;
+
+    /// Makes the [`park`](Parker::park) of every thread that waits for a lock return, without taking any lock.
+    ///
+    /// With it and [`Metalock::LOCK_OR_GIVE_UP`], a handler that the metalock does not hold off may release a
+    /// [`Semaphore`](crate::semaphore::Semaphore). If the release cannot have the metalock, it calls this,
+    /// and the waiters hand the permit out themselves.
+    const WAKE_WAITERS: Option<fn()> = None;
 
     /// Whether the caller is an interrupt handler. A handler has no [`current`](Self::current)
     /// thread, and panics where a thread would wait.

@@ -220,7 +220,7 @@ impl<P: Platform, const N: usize, L: Default + Sync> Pool<P, N, L> {
     pub fn grow(&'static self, more: &'static Self) {
         // AcqRel: partners of each other, so that two pools cannot each be added to the other.
         self.linked.swap(1, AcqRel);
-        let is_new = more.in_state(|_| true).next().is_none() && more.linked.swap(1, AcqRel) == 0;
+        let is_new = more.ever_used().next().is_none() && more.linked.swap(1, AcqRel) == 0;
         assert!(is_new, "goll: a pool can grow only by a new pool");
         let address = ptr::from_ref(more).expose_provenance();
         // Whoever loses a race hangs its pool further down, so that none is wasted.
@@ -237,7 +237,12 @@ impl<P: Platform, const N: usize, L: Default + Sync> Pool<P, N, L> {
     #[allow(dead_code, reason = "only platforms with `fork` call it")]
     pub(crate) fn abandon_all(&self) -> impl Iterator<Item = &Record<P, L>> {
         // Relaxed: there is only one thread.
-        (self.in_state(|_| true)).inspect(|record| record.state.store(LIVE, Relaxed))
+        (self.ever_used()).inspect(|record| record.state.store(LIVE, Relaxed))
+    }
+
+    /// The records that are claimed or retired. A thread may go on using one that it has retired.
+    pub(crate) fn ever_used(&self) -> impl Iterator<Item = &Record<P, L>> {
+        self.in_state(|_| true)
     }
 
     /// The initialised records whose state is `wanted`.

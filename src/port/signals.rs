@@ -40,7 +40,9 @@ impl<P: Platform> Thread<P> {
     /// Ends the thread's [interruptible](crate::interrupt) wait, or else its next one.
     ///
     /// The interrupt is pending until such a wait fails with it, and several count as one. What the
-    /// caller did before happens before that failure. Any thread or handler may call this.
+    /// caller did before happens before that failure. Any thread may call this. It takes no metalock,
+    /// so a handler may too, if it may call the platform's [`unpark`](Parker::unpark). A signal handler
+    /// may do that on `Linux`, but not on `Portable`.
     pub fn interrupt(&self) {
         let _call = Call::<P>::begin();
         // Release: partner of `take_interrupt`. The wake orders it before the sleeper's next look.

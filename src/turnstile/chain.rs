@@ -237,8 +237,8 @@ impl<P: Platform> Thread<P> {
     /// Changes the thread's own priority.
     ///
     /// Its effective priority, its place in any queue and the priorities of the threads that it
-    /// waits for all follow, through [`Platform::apply_priority`]. Any thread or interrupt handler
-    /// may call it, with no metalock held.
+    /// waits for all follow, through [`Platform::apply_priority`]. Any thread may call it, with no
+    /// metalock held. So may an interrupt handler, if the platform's metalock holds it off.
     pub fn set_base_priority(&'static self, base: Priority) {
         self.rebase(|| Some(base));
     }

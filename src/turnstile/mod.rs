@@ -25,6 +25,7 @@
 
 mod chain;
 mod diagnosis;
+mod handler;
 mod lend;
 mod patience;
 mod presence;
@@ -39,6 +40,7 @@ mod waiter;
 pub use chain::MAX_CHAIN;
 pub(crate) use chain::sweep;
 pub(crate) use diagnosis::{Notes, Site, Span};
+pub(crate) use handler::{make_deferred_steps, step_or_defer};
 pub(crate) use patience::{Attempt, be_patient};
 pub(crate) use queue::Queue;
 pub(crate) use requeue::{Woken, notify, wait_for_notice, wait_notified};
@@ -125,6 +127,11 @@ pub(crate) trait Resource<P: Platform> {
     /// Makes owners of all waiters that may enter now, and restores invariants 3 and 4. It runs
     /// under the metalock, and does nothing when there is nothing to do.
     fn admit(&self, line: &Line<'_, P>);
+
+    /// Whether a release has happened whose step has yet to be made. See `handler.rs`.
+    fn needs_step(&self) -> bool {
+        false
+    }
 
     /// Lets the holders change without the metalock again. It ends a step that leaves the queue empty.
     ///

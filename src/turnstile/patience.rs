@@ -60,7 +60,7 @@ pub(crate) fn be_patient<P: Platform>(
     limit: &Limit<P::Instant>,
     attempt: &mut dyn FnMut() -> Attempt,
 ) -> bool {
-    if P::in_interrupt() {
+    if !P::Instant::ALWAYS_WORKS || P::in_interrupt() {
         return false;
     }
     let (me, start) = (port::current::<P>(), P::Instant::now());
@@ -139,7 +139,7 @@ impl<P: Platform> Thread<P> {
     /// Notes `how` a wait in a queue has just ended.
     #[inline(always)]
     pub(super) fn note_served(&self, how: Recent) {
-        if P::SPINS > 0 {
+        if P::SPINS > 0 && P::Instant::ALWAYS_WORKS {
             self.note(how, P::Instant::now(), AFTER_QUEUE);
         }
     }

@@ -98,7 +98,7 @@ impl<P: Platform> Thread<P> {
 
     /// Whether the thread is blocked, chosen or napping, and so may be asleep.
     #[inline]
-    pub(super) fn is_waiting(&self) -> bool {
+    pub(crate) fn is_waiting(&self) -> bool {
         // Relaxed: ordered by the fences.
         self.presence.load(Relaxed) != 0
     }

@@ -217,11 +217,28 @@ pub(super) fn step_then<P: Platform>(
     let line = Line::new(resource.turnstile());
     // SAFETY: callers keep the lock order, and `wake` unlocks it.
     let guard = unsafe { line.lock() };
+    // SAFETY: it is the guard of that line.
+    unsafe { finish_step(resource, &line, guard, change, unlocked) }
+}
+
+/// All of a step that follows the taking of the metalock.
+///
+/// # Safety
+///
+/// `line` is that of `resource`, and `guard` is from the caller's latest metalock, which is the line's.
+#[inline(always)]
+pub(super) unsafe fn finish_step<P: Platform>(
+    resource: &dyn Resource<P>,
+    line: &Line<'_, P>,
+    guard: Guard<P>,
+    change: impl FnOnce(&Line<'_, P>),
+    unlocked: impl FnOnce(),
+) -> Effect {
     // It may leave the queue, but it cannot return before `wake`.
     let lender = line.queue().first();
     lender.inspect(|first| line.roster.succeed(&first.roster));
-    change(&line);
-    resource.admit(&line);
+    change(line);
+    resource.admit(line);
     // Any step may hand the lock on, even one by a thread that the chosen never boosted.
     if let Some(chosen) = line.chosen.first().filter(|_| resource.inherits()) {
         // The order may have passed over a more urgent waiter, which depends on the wake as well.

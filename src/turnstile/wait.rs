@@ -1,6 +1,7 @@
 //! The waiter's side: queue, sleep, and wake as the owner or withdraw.
 
 use super::diagnosis::report_deadlock;
+use super::handler::can_defer;
 use super::lend::Round;
 use super::step::{Attention, Effect, step};
 use super::waiter::{Exit, Stage};
@@ -266,6 +267,10 @@ impl<P: Platform> Waiter<P> {
         let mut round = Round::default();
         // Only the stage and the limit end the wait, so a spurious wake changes nothing.
         while self.is_at(Stage::Queued) {
+            if can_defer::<P>() && self.resource().needs_step() {
+                let _ = step(self.resource(), &mut |_| {});
+                continue;
+            }
             let limit = if self.has_moved() {
                 &Limit::Endless
             } else {

@@ -46,6 +46,8 @@ pub(crate) struct Calls<P: Platform> {
     pub(crate) hold: fn(Hold<'_, P>, Option<Duration>, Inside<'_>) -> Outcome,
     /// The calling thread's record in this copy.
     pub(crate) record: fn() -> &'static Thread<P>,
+    /// The address of the caller's record and its thread ID, before and after it calls back.
+    pub(crate) identity_around: fn(Inside<'_>) -> [[usize; 2]; 2],
     /// Sets the base priority in that record.
     pub(crate) rebase: fn(u8),
 }
@@ -54,12 +56,26 @@ impl<P: Platform<Instant = Instant>> Calls<P> {
     const OWN: Self = Self {
         hold,
         record: || P::current().unwrap(),
+        identity_around: identity_around::<P>,
         rebase: |level| {
             P::current()
                 .unwrap()
                 .set_base_priority(Priority::new(level))
         },
     };
+}
+
+/// Both looks are in one function, as the inlined calls on a lock would be.
+fn identity_around<P: Platform>(between: Inside<'_>) -> [[usize; 2]; 2] {
+    #[inline(always)]
+    fn identity<P: Platform>() -> [usize; 2] {
+        let record = std::ptr::from_ref(P::current().unwrap());
+        [record.addr(), P::thread_id().unwrap().get()]
+    }
+
+    let before = identity::<P>();
+    between();
+    [before, identity::<P>()]
 }
 
 fn hold<P: Platform<Instant = Instant>>(
