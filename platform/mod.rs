@@ -10,8 +10,9 @@
 //!
 //! Miri lacks the system calls of `Linux`, so there the default with `std` is `Portable`.
 //!
-//! With feature `critical-section`, the default `Spin` guards its queues with `CriticalMetalock`, so
-//! an interrupt handler may release a semaphore or notify a condition variable.
+//! With feature `critical-metalock`, which `critical-section` turns on, the default `Spin` guards its
+//! queues with `CriticalMetalock`. An interrupt handler may then release a semaphore or notify a
+//! condition variable.
 
 #[cfg(all(
     feature = "atomic-wait",
@@ -30,7 +31,7 @@ pub mod atomic_wait;
 pub mod bound;
 #[cfg(all(feature = "std", feature = "trace"))]
 pub(crate) mod collector;
-#[cfg(feature = "critical-section")]
+#[cfg(feature = "critical-metalock")]
 mod critical;
 #[cfg(all(feature = "futex", target_os = "linux"))]
 pub mod linux;
@@ -48,7 +49,7 @@ mod spin;
 #[allow(dead_code, reason = "each platform uses a part")]
 mod thread_id;
 
-#[cfg(feature = "critical-section")]
+#[cfg(feature = "critical-metalock")]
 pub use critical::CriticalMetalock;
 #[cfg(all(feature = "futex", target_os = "linux"))]
 pub use linux::Linux;
@@ -69,7 +70,7 @@ cfg_select! {
         type Chosen = bound::Bound;
         const LEAVES: usize = if crate::primitive::ROOMY { 16 } else { 0 };
     }
-    feature = "critical-section" => {
+    feature = "critical-metalock" => {
         type Chosen = Spin<Pause, crate::port::NoClock, CriticalMetalock>;
         const LEAVES: usize = 0;
     }
@@ -117,3 +118,13 @@ impl crate::port::Clock for std::time::Instant {
 
 #[cfg(all(feature = "bind", target_os = "none"))]
 static_assertions::assert_type_eq_all!(crate::Mutex<()>, crate::mutex::Mutex<(), bound::Bound>);
+
+#[cfg(all(
+    feature = "critical-metalock",
+    not(feature = "bind"),
+    target_os = "none"
+))]
+static_assertions::assert_type_eq_all!(
+    <DefaultPlatform as crate::port::Platform>::Metalock,
+    CriticalMetalock
+);

@@ -26,7 +26,8 @@
 //! | `atomic-wait` | A platform that sleeps without `std` on macOS, Windows and others, with no timed calls | The system's libraries |
 //! | `bind` | `bind!`, which puts the types at the root on a kernel | One call of `bind!`, except under Unix or Windows with `std` or Linux with `futex`. It changes the default platform. |
 //! | `portable-atomic` | Chips without compare-and-swap | On those, `critical-section` or another fallback of `portable-atomic` |
-//! | `critical-section` | A metalock that holds off interrupts | On bare metal, an implementation of `critical-section`, which the default platform then uses |
+//! | `critical-metalock` | A metalock that holds off interrupts | On bare metal, an implementation of the `critical-section` crate, which the default platform then uses |
+//! | `critical-section` | `critical-metalock`, and the feature `critical-section` of `portable-atomic` | The same. With `portable-atomic`, no crate may turn on its `unsafe-assume-single-core`, as `esp-hal` does. |
 //! | `deadlock-reports` | Deadlock panics that name the caller and the cycle, which targets with 64-bit atomics or `futex` always have | Flash, and RAM in each thread's record |
 //! | `trace` | `deadlock-reports`, an [event](trace) for each wait and boost, and with `std` a collector | |
 //! | `conformance` | A suite that checks a port | |

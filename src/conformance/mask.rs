@@ -113,7 +113,7 @@ pub(super) fn shares_a_lock_between_threads<K: Kernel, M: Mask>(trial: &Trial<K>
     })
 }
 
-#[cfg(feature = "critical-section")]
+#[cfg(feature = "critical-metalock")]
 pub(super) fn outlasts_a_critical_section<K: Kernel, M: Mask>(trial: &Trial<K>) -> Ran {
     let lock = Mutex::<_, M>::new(());
     Ticks::watch(trial, |ticks| {
@@ -122,7 +122,7 @@ pub(super) fn outlasts_a_critical_section<K: Kernel, M: Mask>(trial: &Trial<K>) 
     })
 }
 
-#[cfg(feature = "critical-section")]
+#[cfg(feature = "critical-metalock")]
 pub(super) fn leaves_a_critical_section_masked<K: Kernel, M: Mask>(trial: &Trial<K>) -> Ran {
     let lock = Mutex::<_, M>::new(());
     Ticks::watch(trial, |ticks| {
@@ -134,7 +134,7 @@ pub(super) fn leaves_a_critical_section_masked<K: Kernel, M: Mask>(trial: &Trial
     })
 }
 
-#[cfg(feature = "critical-section")]
+#[cfg(feature = "critical-metalock")]
 pub(super) fn critical_sections_nest_and_exclude<K: Kernel>(trial: &Trial<K>) -> Ran {
     let room = Room::new();
     let visit =

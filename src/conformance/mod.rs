@@ -124,7 +124,7 @@ impl<'a, K: Kernel> Suite<'a, K> {
 
     /// Checks that the program's critical section keeps one count with the guards of `M`, and
     /// excludes other CPUs. [`critical_section!`](crate::mask::critical_section) makes one that does.
-    #[cfg(feature = "critical-section")]
+    #[cfg(feature = "critical-metalock")]
     pub fn critical_section<M: Mask>(mut self) -> Self {
         run!(self, SkipTheRest:
             mask::outlasts_a_critical_section<K, M>,

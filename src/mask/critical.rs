@@ -10,7 +10,7 @@ use core::{fmt, marker::PhantomData, mem, ptr};
 use critical_section::RawRestoreState;
 
 /// Makes an [`InterruptMask`](crate::mask::InterruptMask) the program's implementation of the
-/// `critical-section` crate. Feature `critical-section`.
+/// `critical-section` crate. Feature `critical-metalock`.
 ///
 /// Sections then keep [one count](crate::mask#one-count) with the mask's guards, so a guard may be
 /// dropped in a section or carried out of one. Any `restore-state` feature of that crate will do.

@@ -18,7 +18,7 @@
 //! | In place of | Use |
 //! |---|---|
 //! | The kernel's `without_interrupts(body)`, or `cortex_m::interrupt::free` | [`with`] |
-//! | Another implementation of the `critical-section` crate | `critical_section!`, with that feature |
+//! | Another implementation of the `critical-section` crate | `critical_section!`, with feature `critical-metalock` |
 //!
 //! ```
 //! use goll::mask::{InterruptMask, Mask, MaskState, Nesting};
@@ -56,18 +56,18 @@
 //! goll::mask::with::<Interrupts, _>(|| drop(ticks));
 //! ```
 
-#[cfg(feature = "critical-section")]
+#[cfg(feature = "critical-metalock")]
 mod critical;
 mod raw;
 
-#[cfg(feature = "critical-section")]
+#[cfg(feature = "critical-metalock")]
 #[doc(inline)]
 pub use crate::__mask_critical_section as critical_section;
-#[cfg(feature = "critical-section")]
+#[cfg(feature = "critical-metalock")]
 pub use critical::MaskedSection;
 pub use raw::Masked;
 
-#[cfg(feature = "critical-section")]
+#[cfg(feature = "critical-metalock")]
 #[doc(hidden)]
 pub use ::critical_section::set_impl as __set_impl;
 
@@ -228,7 +228,7 @@ impl<M: Mask> Share<M> {
     /// # Safety
     ///
     /// The caller has forgotten one on this CPU, and takes it up only once.
-    #[cfg(any(feature = "critical-section", feature = "lock_api_04"))]
+    #[cfg(any(feature = "critical-metalock", feature = "lock_api_04"))]
     #[inline]
     pub(crate) unsafe fn recover() -> Self {
         Self(PhantomData)
