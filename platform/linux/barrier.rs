@@ -1,7 +1,8 @@
 //! A memory barrier on every thread of the process, by `membarrier`.
 //!
-//! A process has to register for it. That is quick while it has one thread and takes many milliseconds
-//! afterwards, so a library loaded later uses the barrier only if the process has registered already.
+//! A process has to register for it. That is quick while it has one thread, and otherwise blocks the caller
+//! for an RCU grace period of many milliseconds. So if the process has other threads when the crate starts,
+//! the crate uses the barrier only if the process has registered already.
 //!
 //! The kernel makes these barriers take turns at a mutex that has no priority inheritance. So the first
 //! that a real-time thread pays turns them off for good, and each lock that still relies on one pays
@@ -82,15 +83,21 @@ fn visit_every_cpu() -> bool {
     let Some((own, size)) = CpuSet::own() else {
         return false;
     };
-    let (mut visited, mut missed) = (false, false);
+    let (mut visited, mut missed, mut was_pinned) = (false, false, false);
     for cpu in 0..size {
         match CpuSet::only(cpu).confine_caller() {
-            Ok(()) => visited = true,
+            Ok(()) => {
+                visited = true;
+                was_pinned |= !own.contains(cpu);
+            }
             // `EINVAL` is for a CPU that is offline or outside the cpuset, where no thread runs.
             Err(errno) => missed |= errno != libc::EINVAL,
         }
     }
-    visited && own.confine_caller().is_ok() && !missed
+    // The kernel reports only the CPUs that are usable now, and remembers the set that it is given. So
+    // `own` would keep a thread that was free to run anywhere off the CPUs that it gets later.
+    let restored = if was_pinned { &own } else { &CpuSet::ALL };
+    visited && restored.confine_caller().is_ok() && !missed
 }
 
 /// The substitute for a thread that the kernel will not confine to a CPU: it sleeps through two ticks

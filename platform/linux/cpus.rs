@@ -11,6 +11,7 @@ pub(super) struct CpuSet([c_ulong; 8192 / WORD]);
 
 impl CpuSet {
     const EMPTY: Self = Self([0; _]);
+    pub(super) const ALL: Self = Self([c_ulong::MAX; _]);
 
     /// The caller's set, and how many CPUs the kernel can name.
     pub(super) fn own() -> Option<(Self, usize)> {
@@ -31,6 +32,10 @@ impl CpuSet {
         let mut one = Self::EMPTY;
         one.0[cpu / WORD] = 1 << (cpu % WORD);
         one
+    }
+
+    pub(super) fn contains(&self, cpu: usize) -> bool {
+        self.0[cpu / WORD] & (1 << (cpu % WORD)) != 0
     }
 
     /// Moves the caller onto these CPUs.

@@ -11,6 +11,7 @@
 //! and lists every system call.
 
 mod barrier;
+mod base;
 mod clock;
 mod cpus;
 mod futex;
@@ -23,6 +24,7 @@ mod priority;
 mod process;
 mod record;
 mod sched;
+mod slack;
 mod sys;
 #[cfg(all(feature = "std", feature = "trace"))]
 pub(super) mod trace;

@@ -1,7 +1,7 @@
 //! What a program can ask and change about priorities.
 
 use super::sched::{DEADLINE, HIGHEST, REFUSALS, is_entitled_to};
-use super::{Linux, record};
+use super::{Linux, base, record};
 use crate::platform::registry::Record;
 use crate::port::Priority;
 use core::{fmt, sync::atomic::Ordering::Relaxed};
@@ -37,7 +37,16 @@ impl ThreadHandle {
     /// and the boosts that it gives follow at once.
     ///
     /// Levels 1 to 99 use `SCHED_FIFO`, or `SCHED_RR` if the thread had that.
-    /// [`Priority::ORDINARY`] returns it to its ordinary policy, or else to `SCHED_OTHER`.
+    /// [`Priority::ORDINARY`] returns it to its ordinary policy, or else to `SCHED_OTHER`. It
+    /// also gives the thread back its timer slack, which for another thread than the caller takes
+    /// `CAP_SYS_NICE` and `/proc`.
+    ///
+    /// The C library learns of the change, as it does from `pthread_setschedparam`. So a thread that holds
+    /// a priority-ceiling mutex stays at the ceiling until it unlocks, and cannot be made ordinary
+    /// meanwhile. A signal handler must not call this.
+    ///
+    /// [`Thread::set_base_priority`](crate::port::Thread::set_base_priority) goes straight to the
+    /// kernel instead, and the GNU C library undoes that at the thread's next priority-ceiling mutex.
     ///
     /// # Errors
     ///
@@ -51,19 +60,11 @@ impl ThreadHandle {
         if self.base_priority().ok_or(PriorityError::Exited)? == DEADLINE {
             return Err(PriorityError::Deadline);
         }
-        let mut result = Err(PriorityError::Exited);
-        // A thread retires under the lock that this closure holds.
-        self.record.thread().rebase(|| {
-            self.lives().then(|| {
-                let answer = self.record.local().set_base(base);
-                result = answer.map_err(|errno| PriorityError::Refused { errno });
-                base
-            })
-        });
-        if let Err(PriorityError::Refused { .. }) = result {
+        let answer = base::change(self.record.thread(), base, || self.lives());
+        answer.ok_or(PriorityError::Exited)?.map_err(|errno| {
             REFUSALS.fetch_add(1, Relaxed);
-        }
-        result
+            PriorityError::Refused { errno }
+        })
     }
 
     /// The thread's own priority, or `None` if it has exited.
@@ -133,18 +134,11 @@ impl core::error::Error for PriorityError {}
 /// [`can_inherit`](super::can_inherit).
 ///
 /// It checks for `CAP_SYS_NICE` or a high enough `RLIMIT_RTPRIO`. A container can refuse even then, so
-/// a caller of lower priority is also raised for a moment.
+/// a caller of lower priority is also raised for a moment. Its scheduling and its timer slack are put back.
 #[must_use]
 pub fn can_boost(priority: Priority) -> bool {
-    let (record, mut allowed) = (record::current(), false);
     // A thread needs no permission to be where it already is, so trying is not enough.
-    if is_entitled_to(priority) {
-        record.thread().rebase(|| {
-            allowed = record.local().may_rise_to(priority);
-            None
-        });
-    }
-    allowed
+    is_entitled_to(priority) && base::may_rise_to(record::current().thread(), priority)
 }
 
 /// How many boosts and changes of priority the kernel has refused so far. While this is zero, all have

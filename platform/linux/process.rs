@@ -69,8 +69,11 @@ extern "C" fn notice_child() {
 
 /// Runs before `main`, or as a library is loaded. The key is then one of the first, which the C library
 /// stores without `malloc`.
+///
+/// The number puts it ahead of the other constructors in the same file, which may start threads. Those
+/// of programs begin at 101.
 #[used]
-#[unsafe(link_section = ".init_array")]
+#[unsafe(link_section = ".init_array.00099")]
 static START: extern "C" fn() = {
     extern "C" fn start() {
         // Miri lacks these system calls, and a program there may never use this platform.
@@ -78,10 +81,16 @@ static START: extern "C" fn() = {
             return;
         }
         keeping_errno(|| {
-            let is_alone = loader::stay_loaded();
+            let library = loader::own_library();
+            // Whether this copy of the crate is part of the main executable, which may be static.
+            let is_in_program: bool = library.is_none();
+            if let Some(library) = library {
+                library.stay_loaded();
+            }
             record::key();
             cpus::count();
-            barrier::start(is_alone);
+            // Where nothing can tell, a program most likely has one thread, and a library's host several.
+            barrier::start(loader::has_one_thread().unwrap_or(is_in_program));
         });
     }
     start
@@ -89,9 +98,22 @@ static START: extern "C" fn() = {
 
 #[cfg(target_feature = "crt-static")]
 mod loader {
-    /// A static program is never unloaded, and has one thread before `main`.
-    pub(super) fn stay_loaded() -> bool {
-        true
+    /// A static program has no shared libraries.
+    pub(super) enum Library {}
+
+    impl Library {
+        pub(super) fn stay_loaded(self) {
+            match self {}
+        }
+    }
+
+    pub(super) fn own_library() -> Option<Library> {
+        None
+    }
+
+    /// Only the constructors of the runtime have run before ours.
+    pub(super) fn has_one_thread() -> Option<bool> {
+        Some(true)
     }
 }
 
@@ -105,34 +127,77 @@ mod loader {
     #[link(name = "dl")]
     unsafe extern "C" {}
 
+    /// A shared library that is loaded.
+    pub(super) struct Library(Dl_info);
+
+    impl Library {
+        /// Keeps the library from being unloaded. Threads call into it as they exit, and locks point to
+        /// its records.
+        pub(super) fn stay_loaded(self) {
+            // SAFETY: the name is a C string that the loader keeps.
+            let handle =
+                unsafe { libc::dlopen(self.0.dli_fname, RTLD_LAZY | RTLD_NOLOAD | RTLD_NODELETE) };
+            clear_error_if_null(handle);
+        }
+    }
+
+    /// Keeps the program from finding our error in `dlerror`, after a call that has returned `result`.
+    fn clear_error_if_null(result: *mut c_void) {
+        if result.is_null() {
+            // SAFETY: it takes no arguments.
+            unsafe { libc::dlerror() };
+        }
+    }
+
     fn object_at(address: *const c_void) -> Option<Dl_info> {
         let mut info = MaybeUninit::uninit();
         // SAFETY: it only compares the address, and fills `info` in if it succeeds.
         unsafe { (libc::dladdr(address, info.as_mut_ptr()) != 0).then(|| info.assume_init()) }
     }
 
-    /// Keeps the library that this code is in, if it is in one, from being unloaded. Threads call into
-    /// it as they exit, and locks point to its records.
-    ///
-    /// Returns whether the process is known to have only one thread.
-    pub(super) fn stay_loaded() -> bool {
+    /// The shared library that this code is in, or `None` if it is in the main executable.
+    pub(super) fn own_library() -> Option<Library> {
         // SAFETY: it takes no pointers.
         let headers = unsafe { libc::getauxval(libc::AT_PHDR) };
         let program = object_at(ptr::without_provenance(headers as usize));
-        let library = object_at(ptr::from_ref(&super::ID).cast())
-            .filter(|own| program.is_none_or(|program| program.dli_fbase != own.dli_fbase));
-        let Some(library) = library else {
-            return true;
-        };
-        // SAFETY: both names are C strings, and the symbol, where it exists, is one byte.
-        unsafe {
-            libc::dlopen(library.dli_fname, RTLD_LAZY | RTLD_NOLOAD | RTLD_NODELETE);
-            let is_alone = libc::dlsym(RTLD_DEFAULT, c"__libc_single_threaded".as_ptr());
-            if is_alone.is_null() {
-                // The program must not find our error there.
-                libc::dlerror();
-            }
-            !is_alone.is_null() && is_alone.cast::<u8>().read() != 0
+        object_at(ptr::from_ref(&super::ID).cast())
+            .filter(|own| program.is_none_or(|program| program.dli_fbase != own.dli_fbase))
+            .map(Library)
+    }
+
+    /// Whether the process has only one thread, or `None` if nothing can tell. Even before `main`, the
+    /// constructor of a shared library may have started another.
+    pub(super) fn has_one_thread() -> Option<bool> {
+        match has_never_started_a_thread() {
+            Some(true) => Some(true),
+            // Those that it has started may have exited since.
+            answer => count_threads().map(|count| count == 1).or(answer),
         }
+    }
+
+    /// The GNU C library knows this from version 2.32 on, and needs no system call to say.
+    fn has_never_started_a_thread() -> Option<bool> {
+        if !cfg!(target_env = "gnu") {
+            return None;
+        }
+        // SAFETY: the name is a C string.
+        let flag = unsafe { libc::dlsym(RTLD_DEFAULT, c"__libc_single_threaded".as_ptr()) };
+        clear_error_if_null(flag);
+        // SAFETY: the symbol, where it exists, is one byte.
+        unsafe { flag.cast::<u8>().as_ref() }.map(|&flag| flag != 0)
+    }
+
+    /// How many threads the process has, if `/proc` says.
+    fn count_threads() -> Option<usize> {
+        let mut status = MaybeUninit::uninit();
+        // SAFETY: the path is a C string, and the call fills `status` in if it succeeds.
+        let status = unsafe {
+            (libc::stat(c"/proc/self/task".as_ptr(), status.as_mut_ptr()) == 0)
+                .then(|| status.assume_init())
+        }?;
+        // A directory has two links, and one more for each directory in it.
+        (status.st_nlink as usize)
+            .checked_sub(2)
+            .filter(|&count| count > 0)
     }
 }

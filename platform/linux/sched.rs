@@ -1,11 +1,12 @@
 //! Reading a thread's own scheduling from the kernel, and changing it when the program asks.
 //!
-//! These are the raw system calls, which act on one thread and never show or touch a boost.
-//! `sched_setscheduler` leaves the nice value alone, so that needs no saving.
+//! These calls act on one thread, and never show or touch a boost. `sched_setscheduler` leaves the nice
+//! value, the time slice and the utilisation clamps alone, so those need no saving. The
+//! [timer slack](super::slack) does.
 
 use super::sys::{Errno, keeping_errno, syscall};
 use crate::port::Priority;
-use core::sync::atomic::{AtomicU8, AtomicU32, AtomicUsize, Ordering::Relaxed};
+use core::sync::atomic::{AtomicU32, AtomicUsize, Ordering::Relaxed};
 use libc::{SCHED_DEADLINE, SCHED_FIFO, SCHED_OTHER, SCHED_RESET_ON_FORK, SCHED_RR, c_int, pid_t};
 
 /// The highest priority of `SCHED_FIFO` and `SCHED_RR`.
@@ -40,26 +41,40 @@ impl Setting {
         Some(setting)
     }
 
-    pub(super) fn give_to(self, id: pid_t) -> Result<(), Errno> {
-        let word = self.policy
-            | if self.reset_on_fork {
-                SCHED_RESET_ON_FORK
-            } else {
-                0
-            };
-        // SAFETY: the kernel's `sched_param` is one `int`.
-        unsafe {
-            syscall!(
-                libc::SYS_sched_setscheduler,
-                id,
-                word,
-                &raw const self.level
-            )
+    /// The policy with its flag, as `sched_setscheduler` takes it.
+    fn word(self) -> c_int {
+        if self.reset_on_fork {
+            self.policy | SCHED_RESET_ON_FORK
+        } else {
+            self.policy
         }
-        .map(drop)
     }
 
-    fn has_level(self) -> bool {
+    /// Gives the setting to the thread `id`, unknown to the C library. It takes no lock.
+    pub(super) fn give_to(self, id: pid_t) -> Result<(), Errno> {
+        let level = &raw const self.level;
+        // SAFETY: the kernel's `sched_param` is one `int`.
+        unsafe { syscall!(libc::SYS_sched_setscheduler, id, self.word(), level) }.map(drop)
+    }
+
+    /// Gives the setting to `thread` through the C library, which may wait for a lock of its own.
+    ///
+    /// # Safety
+    ///
+    /// `thread` does not exit before this returns.
+    pub(super) unsafe fn give_to_pthread(self, thread: libc::pthread_t) -> Result<(), Errno> {
+        // SAFETY: it consists of integers. Some C libraries have more of them than the priority.
+        let mut parameters: libc::sched_param = unsafe { core::mem::zeroed() };
+        parameters.sched_priority = self.level;
+        // SAFETY: the caller vouches for `thread`, and the pointer is valid.
+        let (errno, _) = keeping_errno(|| unsafe {
+            libc::pthread_setschedparam(thread, self.word(), &raw const parameters)
+        });
+        if errno == 0 { Ok(()) } else { Err(errno) }
+    }
+
+    /// Whether the policy is `SCHED_FIFO` or `SCHED_RR`.
+    pub(super) fn has_level(self) -> bool {
         matches!(self.policy, SCHED_FIFO | SCHED_RR)
     }
 
@@ -132,15 +147,4 @@ impl SharedSetting {
         self.0
             .store(u32::from_le_bytes(setting.map_or([0; 4], bytes)), Relaxed);
     }
-}
-
-/// What we know of one thread's scheduling.
-#[derive(Default)]
-pub(super) struct Sched {
-    /// The setting that it last got from outside the crate.
-    pub(super) own: SharedSetting,
-    /// The base priority that it was last seen at or asked to run at. `Relaxed`, like the settings.
-    pub(super) base: AtomicU8,
-    /// The setting that we last saw or made.
-    pub(super) last: SharedSetting,
 }
