@@ -2,8 +2,8 @@
 //!
 //! | Platform | Needs | Sleeps by | Is the default |
 //! |---|---|---|---|
-//! | `Linux` | Linux and feature `futex` or `std` | futex | wherever it exists |
-//! | `Portable` | feature `std` | `std::sync::Condvar` | off Linux |
+//! | `Linux` | Linux or Android, and feature `futex` or `std` | futex | wherever it exists |
+//! | `Portable` | feature `std` | `std::sync::Condvar` | where `Linux` does not exist |
 //! | `bound::Bound` | feature `bind`, and a kernel that calls `bind!` | the kernel's means | unless one of those exists on Unix or Windows |
 //! | [`Spin`] | nothing | spinning | otherwise |
 //! | `atomic_wait::AtomicWait` | feature `atomic-wait`, and a system that it supports | the system's wait on an address | never |
@@ -33,13 +33,16 @@ pub mod bound;
 pub(crate) mod collector;
 #[cfg(feature = "critical-metalock")]
 mod critical;
-#[cfg(all(feature = "futex", target_os = "linux"))]
+#[cfg(all(feature = "futex", any(target_os = "linux", target_os = "android")))]
 pub mod linux;
 #[cfg(feature = "std")]
 mod per_thread;
 #[cfg(feature = "std")]
 mod portable;
-#[cfg(any(feature = "std", all(feature = "futex", target_os = "linux")))]
+#[cfg(any(
+    feature = "std",
+    all(feature = "futex", any(target_os = "linux", target_os = "android"))
+))]
 mod registry;
 mod spin;
 #[cfg(all(
@@ -51,14 +54,14 @@ mod thread_id;
 
 #[cfg(feature = "critical-metalock")]
 pub use critical::CriticalMetalock;
-#[cfg(all(feature = "futex", target_os = "linux"))]
+#[cfg(all(feature = "futex", any(target_os = "linux", target_os = "android")))]
 pub use linux::Linux;
 #[cfg(feature = "std")]
 pub use portable::{BlockingMetalock, CondvarParker, Portable};
 pub use spin::{Idle, Pause, Spin, SpinMetalock, SpinParker};
 
 cfg_select! {
-    all(feature = "futex", target_os = "linux", not(all(miri, feature = "std"))) => {
+    all(feature = "futex", any(target_os = "linux", target_os = "android"), not(all(miri, feature = "std"))) => {
         type Chosen = Linux;
         const LEAVES: usize = 16;
     }
@@ -128,3 +131,6 @@ static_assertions::assert_type_eq_all!(
     <DefaultPlatform as crate::port::Platform>::Metalock,
     CriticalMetalock
 );
+
+#[cfg(all(feature = "futex", target_os = "android", not(miri)))]
+static_assertions::assert_type_eq_all!(DefaultPlatform, Linux);

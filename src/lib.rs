@@ -21,10 +21,10 @@
 //!
 //! | Feature | Adds | Asks of the whole program |
 //! |---|---|---|
-//! | `futex` | The Linux platform | On Linux, the C library. It changes the [default platform](platform::DefaultPlatform). |
+//! | `futex` | The Linux platform, which Android has too | On Linux and Android, the C library. It changes the [default platform](platform::DefaultPlatform). |
 //! | `std` | `futex`, the portable platform, and `std::time::Instant` for deadlines | `std`. It changes the default platform and its clock. |
 //! | `atomic-wait` | A platform that sleeps without `std` on macOS, Windows and others, with no timed calls | The system's libraries |
-//! | `bind` | `bind!`, which puts the types at the root on a kernel | One call of `bind!`, except under Unix or Windows with `std` or Linux with `futex`. It changes the default platform. |
+//! | `bind` | `bind!`, which puts the types at the root on a kernel | One call of `bind!`, except under Unix or Windows with `std`, or Linux or Android with `futex`. It changes the default platform. |
 //! | `portable-atomic` | Chips without compare-and-swap | On those, `critical-section` or another fallback of `portable-atomic` |
 //! | `critical-metalock` | A metalock that holds off interrupts | On bare metal, an implementation of the `critical-section` crate, which the default platform then uses |
 //! | `critical-section` | `critical-metalock`, and the feature `critical-section` of `portable-atomic` | The same. With `portable-atomic`, no crate may turn on its `unsafe-assume-single-core`, as `esp-hal` does. |

@@ -39,7 +39,7 @@ impl Name {
     /// It asks the system, because `std::thread::current` may allocate. So does asking Windows.
     pub(super) fn of_caller() -> Option<Self> {
         cfg_select! {
-            all(target_os = "linux", not(miri)) => { crate::platform::linux::trace::own_name() }
+            all(any(target_os = "linux", target_os = "android"), not(miri)) => { crate::platform::linux::trace::own_name() }
             target_vendor = "apple" => {
                 unsafe extern "C" {
                     safe fn pthread_self() -> usize;

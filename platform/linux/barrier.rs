@@ -31,8 +31,28 @@ fn membarrier(command: c_int) -> bool {
     unsafe { syscall!(libc::SYS_membarrier, command, 0, 0) }.is_ok()
 }
 
+/// Whether the crate may try the call. Before Android 10, the seccomp filter of an app may not list it, and
+/// that filter kills the process with `SIGSYS`. It lists every other call that the crate makes.
+#[cfg(target_os = "android")]
+fn is_safe_to_try() -> bool {
+    const ANDROID_10: u32 = 29;
+    // `android_get_device_api_level` reads the same property, but older versions of bionic lack that function.
+    let mut value = [0_u8; libc::PROP_VALUE_MAX as usize];
+    // SAFETY: the name is a C string, and the buffer holds the longest value with its final zero.
+    let length = unsafe {
+        libc::__system_property_get(c"ro.build.version.sdk".as_ptr(), value.as_mut_ptr().cast())
+    };
+    let text = value.get(..length as usize).map(str::from_utf8);
+    let level = text.and_then(|text| text.ok()?.parse::<u32>().ok());
+    level.is_some_and(|level| level >= ANDROID_10)
+}
+
 /// Registers the process if it `is_alone`, with one thread, and tries the barrier once.
 pub(super) fn start(is_alone: bool) {
+    #[cfg(target_os = "android")]
+    if !is_safe_to_try() {
+        return;
+    }
     if is_alone {
         membarrier(MEMBARRIER_CMD_REGISTER_PRIVATE_EXPEDITED);
     }

@@ -7,6 +7,8 @@
 //! that holder the waiter's priority or deadline. It needs no privilege and changes no thread's policy,
 //! so nothing that reads or inherits a policy ever sees a boost. Readers are boosted one at a time.
 //!
+//! Android has this platform too. It is untested there.
+//!
 //! `docs/linux.md`, in the crate's source, covers sandboxes, the barrier, `fork` and shared libraries,
 //! and lists every system call.
 
@@ -74,9 +76,9 @@ unsafe impl Platform for Linux {
         Some(record::current().thread())
     }
 
-    /// Where the key alone leads to the record, a thread that locks in a late key destructor gets a second
-    /// one. This number stays the same.
-    #[cfg(not(all(feature = "std", target_os = "linux")))]
+    /// Where only the key leads to the record, a thread that locks in a late key destructor gets a second
+    /// record. This stays.
+    #[cfg(any(not(feature = "std"), target_os = "android"))]
     #[inline]
     fn thread_id() -> Option<core::num::NonZeroUsize> {
         // SAFETY: it takes no arguments and cannot fail.

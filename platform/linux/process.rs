@@ -134,9 +134,16 @@ mod loader {
         /// Keeps the library from being unloaded. Threads call into it as they exit, and locks point to
         /// its records.
         pub(super) fn stay_loaded(self) {
+            // The handle is never closed. The flag also withstands a host that closes its own too often,
+            // but older versions of bionic reject it.
+            let no_delete = if cfg!(target_os = "android") {
+                0
+            } else {
+                RTLD_NODELETE
+            };
             // SAFETY: the name is a C string that the loader keeps.
             let handle =
-                unsafe { libc::dlopen(self.0.dli_fname, RTLD_LAZY | RTLD_NOLOAD | RTLD_NODELETE) };
+                unsafe { libc::dlopen(self.0.dli_fname, RTLD_LAZY | RTLD_NOLOAD | no_delete) };
             clear_error_if_null(handle);
         }
     }

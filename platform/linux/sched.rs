@@ -4,10 +4,10 @@
 //! value, the time slice and the utilisation clamps alone, so those need no saving. The
 //! [timer slack](super::slack) does.
 
-use super::sys::{Errno, keeping_errno, syscall};
+use super::sys::{Errno, SCHED_OTHER, keeping_errno, syscall};
 use crate::port::Priority;
 use core::sync::atomic::{AtomicU32, AtomicUsize, Ordering::Relaxed};
-use libc::{SCHED_DEADLINE, SCHED_FIFO, SCHED_OTHER, SCHED_RESET_ON_FORK, SCHED_RR, c_int, pid_t};
+use libc::{SCHED_DEADLINE, SCHED_FIFO, SCHED_RESET_ON_FORK, SCHED_RR, c_int, pid_t};
 
 /// The highest priority of `SCHED_FIFO` and `SCHED_RR`.
 pub(super) const HIGHEST: Priority = Priority::new(99);

@@ -10,6 +10,10 @@ use super::sys::syscall;
 use core::{fmt::Write, num::NonZeroUsize};
 use libc::{c_int, c_long, pid_t};
 
+// The oldest `libc` crate that we accept lacks these on Android.
+const PR_SET_TIMERSLACK: c_int = 29;
+const PR_GET_TIMERSLACK: c_int = 30;
+
 /// The length of the largest slack in decimal, with a newline.
 const LONGEST: usize = 21;
 
@@ -17,7 +21,7 @@ const LONGEST: usize = 21;
 pub(super) fn read(id: pid_t) -> Option<NonZeroUsize> {
     if id == own_id() {
         // SAFETY: it takes no further arguments.
-        let slack = unsafe { syscall!(libc::SYS_prctl, libc::PR_GET_TIMERSLACK) }.ok()?;
+        let slack = unsafe { syscall!(libc::SYS_prctl, PR_GET_TIMERSLACK) }.ok()?;
         return NonZeroUsize::new(slack as usize);
     }
     let mut text = [0_u8; LONGEST];
@@ -33,7 +37,7 @@ pub(super) fn read(id: pid_t) -> Option<NonZeroUsize> {
 pub(super) fn write(id: pid_t, slack: NonZeroUsize) {
     if id == own_id() {
         // SAFETY: it takes a number.
-        let _ = unsafe { syscall!(libc::SYS_prctl, libc::PR_SET_TIMERSLACK, slack.get()) };
+        let _ = unsafe { syscall!(libc::SYS_prctl, PR_SET_TIMERSLACK, slack.get()) };
         return;
     }
     with_file(id, libc::O_WRONLY, |file| {

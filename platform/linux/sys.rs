@@ -1,6 +1,25 @@
-//! The one door to system calls, which leaves `errno` as it was.
+//! The one door to system calls, which leaves `errno` as it was, and what bionic names differently.
 
 use libc::c_int;
+
+cfg_select! {
+    target_os = "android" => {
+        use libc::__errno as errno_location;
+
+        pub(super) use libc::SCHED_NORMAL as SCHED_OTHER;
+        /// The bits of a priority-inheriting futex that name its owner.
+        pub(super) const FUTEX_TID_MASK: u32 = 0x3fff_ffff;
+        /// An atomic `pthread_key_t`.
+        pub(super) type AtomicKey = core::sync::atomic::AtomicI32;
+    }
+    _ => {
+        use libc::__errno_location as errno_location;
+
+        pub(super) use libc::{FUTEX_TID_MASK, SCHED_OTHER};
+        /// An atomic `pthread_key_t`.
+        pub(super) type AtomicKey = core::sync::atomic::AtomicU32;
+    }
+}
 
 /// The kernel's error number.
 pub(super) type Errno = c_int;
@@ -10,7 +29,7 @@ pub(super) type Errno = c_int;
 pub(super) fn keeping_errno<T>(call: impl FnOnce() -> T) -> (T, Errno) {
     // SAFETY: the C library gives each thread a location that is valid for as long as it lives.
     unsafe {
-        let errno = libc::__errno_location();
+        let errno = errno_location();
         let saved = *errno;
         let result = call();
         (result, errno.replace(saved))
