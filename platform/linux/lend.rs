@@ -27,11 +27,12 @@
 
 use super::record::Local;
 use super::sched::REFUSALS;
+use super::sys::FUTEX_TID_MASK;
 use super::{FutexParker, Instant, PiMetalock, clock, futex};
 use crate::port::{Metalock, Parker, locked};
 use core::sync::atomic::{AtomicPtr, AtomicU32, Ordering::Relaxed};
 use core::{ptr, time::Duration};
-use libc::{EAGAIN, EDEADLK, EINTR, ESRCH, ETIMEDOUT, FUTEX_TID_MASK};
+use libc::{EAGAIN, EDEADLK, EINTR, ESRCH, ETIMEDOUT};
 
 /// The longest sleep on a holder. It matters only if the holder lets go through another copy of the crate,
 /// or if the kernel has refused to lend.

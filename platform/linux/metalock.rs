@@ -1,5 +1,6 @@
 //! A metalock that cannot livelock under `SCHED_FIFO`.
 
+use super::sys::FUTEX_TID_MASK;
 use super::{futex, process, record};
 use crate::port::Metalock;
 use core::sync::atomic::{
@@ -55,7 +56,7 @@ impl PiMetalock {
     fn evict_ghost(&self) {
         // Relaxed: such a holder does nothing more.
         let word = self.word.load(Relaxed);
-        let holder = (word & libc::FUTEX_TID_MASK).cast_signed();
+        let holder = (word & FUTEX_TID_MASK).cast_signed();
         if holder != 0 && !record::thread_exists(holder) {
             let _ = self.word.compare_exchange(word, 0, Relaxed, Relaxed);
         }
@@ -85,7 +86,7 @@ unsafe impl Metalock for PiMetalock {
     #[inline]
     unsafe fn unlock(&self, (): ()) {
         // Relaxed: while we hold it, only the flags can change.
-        let me = self.word.load(Relaxed) & libc::FUTEX_TID_MASK;
+        let me = self.word.load(Relaxed) & FUTEX_TID_MASK;
         // Release, twice: partners of `try_lock` and of the load after `lock_pi`.
         if self.word.compare_exchange(me, 0, Release, Relaxed).is_err() {
             self.word.fetch_or(0, Release);

@@ -83,7 +83,7 @@ static START: extern "C" fn() = {
         keeping_errno(|| {
             let library = loader::own_library();
             // Whether this copy of the crate is part of the main executable, which may be static.
-            let is_in_program: bool = library.is_none();
+            let is_in_program = library.is_none();
             if let Some(library) = library {
                 library.stay_loaded();
             }

@@ -4,11 +4,10 @@
 //! after that, so the thread keeps the record and it is reused only once the thread ID is gone.
 //! A record that is claimed in the C library's last round of destructors may never be retired.
 
-use super::sched::{REFUSALS, Sched, Setting};
-use super::sys::{Errno, keeping_errno, syscall};
+use super::sys::{AtomicKey, keeping_errno, syscall};
 use super::{FutexParker, Linux, process};
 use crate::platform::registry::{self, Host, Record, Registry};
-use crate::port::{Parker, Priority, Thread};
+use crate::port::{Parker, Thread};
 use crate::primitive::{abort_on_unwind, global};
 use core::sync::atomic::{
     AtomicI32, AtomicPtr, AtomicU8, AtomicU32,
@@ -30,7 +29,7 @@ pub(in crate::platform) struct Local {
     thread: AtomicPtr<Thread<Linux>>,
     pub(super) lending: super::lend::Lending,
     pub(super) node: super::node::CachedNode,
-    sched: Sched,
+    pub(super) sched: super::base::Sched,
 }
 
 /// Which of the threads that have used a record is meant.
@@ -59,61 +58,6 @@ impl Local {
 
     pub(super) fn exists(&self) -> bool {
         thread_exists(self.id())
-    }
-}
-
-/// The thread's scheduling.
-impl Local {
-    /// Forgets the scheduling of the record's previous thread.
-    fn forget_setting(&self) {
-        self.sched.last.set(None);
-    }
-
-    /// The thread's new base priority, if someone else has changed its scheduling.
-    pub(super) fn poll(&self) -> Option<Priority> {
-        let now = (!self.may_have_gone()).then(|| Setting::of(self.id()))??;
-        if self.sched.last.get() == Some(now) {
-            return None;
-        }
-        self.sched.own.set(Some(now));
-        self.sched.last.set(Some(now));
-        self.sched.base.store(now.priority().level(), Relaxed);
-        Some(now.priority())
-    }
-
-    /// Gives the thread the base priority in its record, unless that was the last asked for. It counts
-    /// a refusal.
-    pub(super) fn follow_base(&self) {
-        let Some(base) = self.thread().map(Thread::base_priority) else {
-            return;
-        };
-        if self.sched.base.load(Relaxed) != base.level() && self.set_base(base).is_err() {
-            REFUSALS.fetch_add(1, Relaxed);
-        }
-    }
-
-    /// Asks the kernel to give the thread the base priority `base`.
-    pub(super) fn set_base(&self, base: Priority) -> Result<(), Errno> {
-        self.sched.base.store(base.level(), Relaxed);
-        let (own, last) = (self.sched.own.get().zip(self.sched.last.get())).ok_or(libc::ENOSYS)?;
-        let wanted = own.at(base);
-        // The ID of a thread that has exited, or that stayed behind in a `fork`, is somebody else's.
-        if wanted != last && !self.may_have_gone() {
-            wanted.give_to(self.id())?;
-            self.sched.last.set(Some(wanted));
-        }
-        Ok(())
-    }
-
-    /// Whether the kernel lets the thread, which is the caller's, rise to `priority`. It is put back.
-    pub(super) fn may_rise_to(&self, priority: Priority) -> bool {
-        Setting::of(self.id()).is_some_and(|now| {
-            let raised = now.at(priority.max(now.priority()));
-            raised == now
-                || (raised.give_to(self.id()))
-                    .and_then(|()| now.give_to(self.id()))
-                    .is_ok()
-        })
     }
 }
 
@@ -163,7 +107,7 @@ cfg_select! {
         }
 
         fn known() -> Option<&'static Record<Linux>> {
-            RECORD.get()
+            RECORD.get().or_else(under_key)
         }
     }
     _ => {
@@ -237,7 +181,7 @@ fn claim() -> &'static Record<Linux> {
         let local = record.local();
         local.life.fetch_add(1, Relaxed);
         local.exit_rounds.store(0, Relaxed);
-        local.forget_setting();
+        local.adopt_scheduling();
         local.node.expire();
         Some(local.poll().unwrap_or_default())
     });
@@ -253,7 +197,7 @@ pub(super) fn own_id() -> libc::pid_t {
 #[inline]
 pub(super) fn key() -> Option<libc::pthread_key_t> {
     const NONE: libc::pthread_key_t = libc::pthread_key_t::MAX;
-    static KEY: AtomicU32 = AtomicU32::new(NONE);
+    static KEY: AtomicKey = AtomicKey::new(NONE);
 
     #[cold]
     fn create() -> Option<libc::pthread_key_t> {
@@ -299,6 +243,7 @@ unsafe extern "C" fn retire(value: *mut c_void) {
             rounds.store(1, Relaxed);
             None
         });
+        record.local().await_change();
         record.retire();
     } else {
         rounds.store(round + 1, Relaxed);

@@ -21,6 +21,7 @@ fn features() -> impl Iterator<Item = &'static str> {
         "bind",
         "catalog",
         "conformance",
+        "critical-metalock",
         "critical-section",
         "deadlock-reports",
         "futex",

@@ -118,9 +118,9 @@ extern "C" fn register<const IS_EARLY: bool>() {
     assert_eq!(result, 0);
 }
 
-/// An initialiser with a number runs before the crate's, which has none.
+/// An initialiser with a lower number runs before the crate's.
 #[used]
-#[unsafe(link_section = ".init_array.00200")]
+#[unsafe(link_section = ".init_array.00050")]
 static EARLY: extern "C" fn() = register::<true>;
 
 /// Returns once the thread runs. Until then it may hold a lock of `std`, without which no thread could

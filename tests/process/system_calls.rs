@@ -29,6 +29,7 @@ fn number(name: &str) -> libc::c_long {
         "gettid" => libc::SYS_gettid,
         "membarrier" => libc::SYS_membarrier,
         "mmap" => libc::SYS_mmap,
+        "prctl" => libc::SYS_prctl,
         "prlimit64" => libc::SYS_prlimit64,
         "sched_getaffinity" => libc::SYS_sched_getaffinity,
         "sched_getparam" => libc::SYS_sched_getparam,
