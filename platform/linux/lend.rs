@@ -11,6 +11,9 @@
 //! timeout (`rtmutex_spin_on_owner`). So a waiter with a deadline lends only to a holder that is not
 //! running, and keeps an eye on one that is.
 //!
+//! A sandbox may refuse a holder the unlock. That holder then sleeps until the waiter has timed out, and nobody
+//! lends to it again.
+//!
 //! # Cycles
 //!
 //! The kernel refuses a loan that would close a cycle. That does no harm if the most urgent thread is the one
@@ -27,12 +30,12 @@
 
 use super::record::Local;
 use super::sched::REFUSALS;
-use super::sys::FUTEX_TID_MASK;
+use super::sys::{Errno, FUTEX_TID_MASK};
 use super::{FutexParker, Instant, PiMetalock, clock, futex};
 use crate::port::{Metalock, Parker, locked};
 use core::sync::atomic::{AtomicPtr, AtomicU32, Ordering::Relaxed};
 use core::{ptr, time::Duration};
-use libc::{EAGAIN, EDEADLK, EINTR, ESRCH, ETIMEDOUT};
+use libc::{EDEADLK, EINTR, EPERM, ESRCH, ETIMEDOUT};
 
 /// The longest sleep on a holder. It matters only if the holder lets go through another copy of the crate,
 /// or if the kernel has refused to lend.
@@ -79,6 +82,9 @@ pub(super) struct Lending {
     holder: Link,
     /// The last [`EPOCH`] in which it has repaid its lenders. Only the thread itself uses it.
     epoch: AtomicU32,
+    /// The [life](Local::life) of the record in which its thread was refused an unlock, or zero. It is `Relaxed`:
+    /// a waiter that misses it just times out once.
+    refused_in: AtomicU32,
     next: Link,
     lock: PiMetalock,
     /// The latest of those who lend to this thread.
@@ -94,6 +100,7 @@ impl Default for Lending {
             word: AtomicU32::new(0),
             holder,
             epoch: AtomicU32::new(0),
+            refused_in: AtomicU32::new(0),
             next,
             lock: PiMetalock::INIT,
             lenders,
@@ -124,11 +131,9 @@ pub(super) fn offer(me: &'static Local, holder: &'static Local) {
     });
 }
 
-/// Whether `thread`, which is not the caller's, is on a CPU.
-fn is_running(thread: &Local) -> bool {
-    // The kernel's `make_thread_cpuclock(id, CPUCLOCK_SCHED)`. If it cannot be read, it stays at zero.
-    let cpu_time = (!thread.id() << 3) | 6;
-    clock::read(cpu_time) < clock::read(cpu_time)
+/// Whether `thread`, which is not the caller's, is on a CPU. It fails if a sandbox hides that.
+fn is_running(thread: &Local) -> Result<bool, Errno> {
+    Ok(clock::cpu_time(thread.id())? < clock::cpu_time(thread.id())?)
 }
 
 /// Sleeps until the holder given to [`offer`] repays, or at most until `deadline`.
@@ -142,11 +147,18 @@ pub(super) fn sleep(me: &'static Local, deadline: Option<Instant>) {
         return park_for(left);
     };
     me.lending.holder.set(None);
-    if deadline.is_some() && is_running(holder) {
+    let must_watch = if holder.lending.refused_in.load(Relaxed) == holder.life().0 {
+        Err(EPERM)
+    } else if deadline.is_some() {
+        is_running(holder)
+    } else {
+        Ok(false)
+    };
+    if must_watch == Ok(true) {
         park_for(left.min(WATCH_PERIOD));
     } else if !parker.take_wake() {
-        match futex::lock_pi_within(&me.lending.word, left) {
-            Ok(()) | Err(ETIMEDOUT | EINTR | EAGAIN) => _ = parker.take_wake(),
+        match must_watch.and_then(|_| futex::lock_pi_within(&me.lending.word, left)) {
+            Ok(()) | Err(ETIMEDOUT | EINTR) => _ = parker.take_wake(),
             Err(EDEADLK) => {
                 let end = Instant::now() + left.min(CYCLE_PERIOD);
                 parker.park(Some(end));
@@ -203,19 +215,36 @@ fn release(me: &Local, lender: &'static Local) {
     // It sleeps on its parker instead if the kernel has refused to lend.
     FutexParker(lender).unpark();
     let (word, id) = (&lender.lending.word, me.id().cast_unsigned());
-    while word
+    let is_awaited = word
         .compare_exchange(id, 0, Relaxed, Relaxed)
-        .is_err_and(|seen| seen & FUTEX_TID_MASK == id)
-        && futex::unlock_pi(word) == Err(EAGAIN)
-    {}
+        .is_err_and(|seen| seen & FUTEX_TID_MASK == id);
+    // The unlock also fails if the lender has just made a new offer.
+    if is_awaited && futex::unlock_pi(word, id).is_err() && !futex::may_unlock_pi(id) {
+        outwait(me, word);
+    }
 }
 
-/// Whether the kernel lends priority between the threads of this process.
+/// Sleeps until the lender that waits on `word` has timed out, because `me`, the caller, is refused the unlock.
+/// If the caller ran on instead, the kernel could keep the lender spinning for ever.
+#[cold]
+fn outwait(me: &Local, word: &AtomicU32) {
+    me.lending.refused_in.store(me.life().0, Relaxed);
+    REFUSALS.fetch_add(1, Relaxed);
+    // A lender that a signal has taken out of the kernel then finds the word free when it returns there.
+    let names_me = |seen| seen & FUTEX_TID_MASK == me.id().cast_unsigned();
+    let _ = word.try_update(Relaxed, Relaxed, |seen| names_me(seen).then_some(0));
+    // Any other value is the lender's next offer.
+    while word.load(Relaxed) == 0 && futex::has_pi_waiters(word) {
+        futex::nap(futex::POLL_PERIOD);
+    }
+}
+
+/// Whether the kernel lets the calling thread lend its priority to other threads, and inherit theirs.
 ///
-/// That needs no privilege, but a sandbox may refuse priority-inheriting futexes. Locks then still work
-/// and queue by priority, no holder is boosted, and [`refused_boosts`](super::refused_boosts) counts.
+/// That needs no privilege, but a sandbox may refuse a thread priority-inheriting futexes. Locks then still work
+/// and queue by priority, that thread goes without boosts, and [`refused_boosts`](super::refused_boosts) counts.
 #[must_use]
 pub fn can_inherit() -> bool {
     let word = AtomicU32::new(0);
-    futex::lock_pi_within(&word, Duration::ZERO).is_ok() && futex::unlock_pi(&word).is_ok()
+    futex::lock_pi_within(&word, Duration::ZERO).is_ok() && futex::may_unlock_pi(word.into_inner())
 }

@@ -87,6 +87,12 @@ pub(crate) fn fail_system_call(call: c_long) -> bool {
     Filter::new(&[Call::Any(call)], REFUSE, SECCOMP_RET_ALLOW).install()
 }
 
+/// Makes `calls` fail with `errno`.
+pub(crate) fn refuse(calls: &[Call], errno: c_int) {
+    let verdict = libc::SECCOMP_RET_ERRNO | errno.cast_unsigned();
+    assert!(Filter::new(calls, verdict, SECCOMP_RET_ALLOW).install());
+}
+
 /// Whether a filter can tell what the crate calls. If not, says that the test is skipped.
 pub(crate) fn can_kill() -> bool {
     if option_env!("RUSTFLAGS").is_some_and(|flags| flags.contains("-Zsanitizer")) {

@@ -51,6 +51,8 @@ mod library;
     not(loom)
 ))]
 mod lock_api04;
+#[cfg(all(feature = "futex", target_os = "linux", not(loom)))]
+mod refusals;
 #[cfg(all(feature = "std", target_os = "linux", not(loom)))]
 mod search;
 #[cfg(all(
@@ -72,6 +74,7 @@ const ALL: &[Tests] = &[
     #[cfg(all(feature = "std", feature = "lock_api_04"))]
     lock_api04::ALL,
     errno::ALL,
+    refusals::ALL,
     #[cfg(target_pointer_width = "64")]
     system_calls::ALL,
     fork::ALL,
