@@ -14,6 +14,7 @@
 
 mod barrier;
 mod coverage;
+mod cycles;
 mod fiber;
 mod footprint;
 mod habit;

@@ -198,7 +198,7 @@ fn plan(seed: u64) -> Plan {
 fn run_seed(seed: u64, coverage: &mut Coverage) -> Report {
     let replay = format!(
         "seed {seed} failed. Replay it with:\n  GOLL_SIM_SEED={seed} GOLL_SIM_SCHEDULES=1 \
-         RUSTFLAGS='--cfg goll_sim' cargo test --profile sim --test sim random_programs"
+         RUSTFLAGS='--cfg goll_sim' cargo test --profile sim --features catalog --test sim random_programs"
     );
     run(plan(seed), replay, coverage)
 }

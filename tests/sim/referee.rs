@@ -6,6 +6,7 @@
 //! grant tells them apart.
 
 use crate::coverage::{Coverage, Feat};
+use crate::cycles::CycleCheck;
 use crate::interrupts::Pending;
 use crate::ledger::{Call, Ledger, Verdict, require};
 use crate::limbo;
@@ -43,6 +44,7 @@ pub(crate) struct Referee<'a> {
     interrupted: Vec<bool>,
     /// The ledger's count of notifications then.
     notices: isize,
+    cycles: CycleCheck,
     pub(crate) coverage: Coverage,
 }
 
@@ -51,6 +53,7 @@ impl<'a> Referee<'a> {
         Self {
             interrupted: vec![false; world.bases.len()],
             notices: 0,
+            cycles: CycleCheck::default(),
             worlds: vec![world],
             since: 0,
             coverage,
@@ -71,6 +74,7 @@ impl<'a> Referee<'a> {
             self.count(call, since);
         }
         seen.returned.sort();
+        self.cycles.judge(seen.specs, &calls, since)?;
         let events = events(&calls, since, rest.now);
         let mut worlds = Vec::new();
         if let [event] = events[..]
@@ -88,7 +92,6 @@ impl<'a> Referee<'a> {
         } else {
             self.coverage.add(Feat::Race, (!events.is_empty()).into());
             check_bases(&self.worlds[0], &seen, &calls)?;
-            check_panics(&seen, &calls)?;
             sift(&mut self.worlds, |old| {
                 check_overtaking(old, &calls, since, rest)
             })?;
@@ -496,41 +499,6 @@ fn check_overtaking(old: &World, calls: &[&Call], since: Tick, rest: &Rest) -> V
                 "{call:?} overtook {wait:?}"
             );
         }
-    }
-    Ok(())
-}
-
-/// Each call that panicked was in a cycle of untimed calls that overlapped it.
-fn check_panics(seen: &World, calls: &[&Call]) -> Verdict {
-    let wanted = |call: &Call| match call.op {
-        Op::Lock(lock, _, Limit::Block) | Op::Upgrade(lock, Limit::Block) => Some(lock),
-        Op::Wait(_) => Some(MONITOR),
-        _ => None,
-    };
-    for origin in calls {
-        let Some((end, Outcome::Deadlock)) = origin.end else {
-            continue;
-        };
-        let (mut reached, mut next) = (Vec::new(), vec![origin]);
-        while let Some(from) = next.pop() {
-            for to in calls
-                .iter()
-                .filter(|to| to.start < end && to.outlasts(origin.start))
-            {
-                let holds = to.held.iter().filter(|hold| {
-                    Some(hold.lock) == wanted(from) && seen.specs[hold.lock.0].names(hold.mode)
-                });
-                let upgrades_it = from.start == to.start && matches!(to.op, Op::Upgrade(..));
-                if holds.count() > upgrades_it.into() && !reached.contains(&to.start) {
-                    reached.push(to.start);
-                    next.push(to);
-                }
-            }
-        }
-        require!(
-            reached.contains(&origin.start),
-            "{origin:?} was in no cycle"
-        );
     }
     Ok(())
 }

@@ -2,6 +2,7 @@
 
 use crate::locks::CATALOG;
 use crate::plan::{Act::*, Limit::*, Mode::*, *};
+use crate::run::Report;
 use crate::scene::*;
 
 const SUBJECT: ThreadId = ThreadId(0);
@@ -108,5 +109,67 @@ fn a_waiter_stopped_or_interrupted_at_any_step_of_a_handoff_loses_no_grant() {
             sweep_stops(spec, &cast);
             sweep(spec, &cast, Op::Interrupt(SUBJECT));
         }
+    }
+}
+
+/// When `thread` reported a deadlock, if it did.
+fn refusal(report: &Report, thread: ThreadId) -> Option<Tick> {
+    let ends =
+        (report.calls.iter().filter(|call| call.thread == thread)).filter_map(|call| call.end);
+    ends.filter(|end| end.1 == Outcome::Deadlock)
+        .map(|end| end.0)
+        .next()
+}
+
+/// The rival asks to write a lock that it reads, and stalls after it has queued and before it has found
+/// that deadlock. The subject finds a cycle through the rival's wait, and is suspended at each step in
+/// turn. The rival is then refused and releases its locks, long before the subject resumes.
+#[test]
+fn a_suspended_thread_may_report_a_cycle_that_has_since_ended() {
+    const RIVAL: ThreadId = ThreadId(1);
+    const CLOSES: Tick = START + BEAT;
+    const STALL_ENDS: Tick = CLOSES + SPAN;
+    let spec = Spec {
+        kind: Kind::RwLock,
+        ..MUTEX
+    };
+    for closing in [Op::Upgrade(A, Block), Op::Lock(B, Write, Block)] {
+        let play = |stall: Tick, suspension: Tick| {
+            let subject = vec![lock(A, Upgradable), SleepUntil(CLOSES), Call(closing)];
+            let rival = vec![
+                lock(A, Read),
+                lock(B, Read),
+                SleepUntil(START),
+                lock(A, Write),
+            ];
+            let supervisor = vec![
+                SleepUntil(suspension),
+                Call(Op::Stop(SUBJECT, Fate::Suspend, 0)),
+                SleepUntil(LONG_AFTER),
+                Call(Op::Resume(SUBJECT)),
+            ];
+            let machine = Machine {
+                stall: Some(Stall {
+                    thread: RIVAL,
+                    during: stall..STALL_ENDS,
+                }),
+                ..steady(3, MetalockKind::Masking)
+            };
+            let cast = vec![(LOW, subject), (LOW, rival), (HIGH, supervisor)];
+            perform(spec, machine, cast)
+        };
+        let refusal_in_stall = |stall| {
+            let report = play(stall, STALL_ENDS + SPAN);
+            let tick = refusal(&report, SUBJECT).filter(|&tick| tick < STALL_ENDS)?;
+            Some((stall, tick))
+        };
+        let (stall, refused) = ((START..CLOSES).find_map(refusal_in_stall))
+            .expect("the subject never finds the cycle");
+        let late_reports = (CLOSES..refused).filter(|&suspension| {
+            let report = play(stall, suspension);
+            refusal(&report, RIVAL).is_some_and(|tick| tick < LONG_AFTER)
+                && refusal(&report, SUBJECT).is_some_and(|tick| tick > LONG_AFTER)
+        });
+        assert_ne!(late_reports.count(), 0, "{closing:?} never reports late");
     }
 }
