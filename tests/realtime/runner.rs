@@ -66,7 +66,8 @@ const RUNAWAY_MICROSECONDS: libc::rlim_t = 10_000_000;
 /// The test that this process runs.
 static NAME: OnceLock<&str> = OnceLock::new();
 
-/// Ends the test, which cannot run here.
+/// Ends the test, which cannot run here. As root, `.ci/run` fails unless `reason` is in
+/// `.ci/allowed-skips.txt`.
 pub(crate) fn skip(reason: impl Display) -> ! {
     println!("test {} ... skipped: {reason}", NAME.get().unwrap());
     std::process::exit(0)
