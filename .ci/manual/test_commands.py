@@ -1,5 +1,7 @@
 """Tests of how commands are found. A command that is not found would go unchecked in silence."""
 
+import contextlib
+import io
 import unittest
 
 import main
@@ -49,3 +51,17 @@ class Rules(unittest.TestCase):
     def test_a_pattern_without_a_command_is_reported(self) -> None:
         rules = [main.Rule(match=["make *", "gone"])]
         self.assertEqual(main.unused_patterns(rules, ["make all"]), ["gone"])
+
+    def test_a_failure_is_never_hidden(self) -> None:
+        cases = [
+            ("true", main.Rule(), "ok"),
+            ("false | true", main.Rule(), "FAILED"),
+            ("true", main.Rule(setup="false"), "FAILED"),
+            ("true", main.Rule(directory="gone"), "FAILED"),
+            ("false", main.Rule(needs="true"), "FAILED"),
+            ("false", main.Rule(needs="false"), "not run"),
+            ("true", main.Rule(needs="false", instead="false"), "FAILED"),
+        ]
+        for command, rule, result in cases:
+            with self.subTest(rule=rule), contextlib.redirect_stdout(io.StringIO()):
+                self.assertEqual(main.run(command, rule, main.ROOT), result)
