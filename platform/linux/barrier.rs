@@ -13,7 +13,7 @@
 
 use super::cpus::CpuSet;
 use super::sys::syscall;
-use super::{Instant, futex, record, sched};
+use super::{clock, futex, record, sched};
 use crate::port::Priority;
 use core::sync::atomic::{
     AtomicBool,
@@ -125,8 +125,14 @@ fn visit_every_cpu() -> bool {
 /// On a CPU that runs without ticks, this relies on a store not staying in its buffer for that long.
 #[cold]
 fn outwait_ticks() {
-    let end = Instant::now() + Duration::from_millis(20);
-    while Instant::now() < end {
-        futex::nap(end.saturating_duration_since(Instant::now()));
+    // An `Instant` would not do, because a preloaded library may make it run fast.
+    let after = |time| {
+        clock::kernel_deadline(libc::CLOCK_MONOTONIC, time).expect(
+            "goll: both membarrier and clock_gettime were forbidden while a lock relied on them",
+        )
+    };
+    let end = after(Duration::from_millis(20));
+    while let Some(left) = end.checked_sub(after(Duration::ZERO)) {
+        futex::nap(left);
     }
 }

@@ -143,6 +143,9 @@ unsafe impl Platform for Linux {
 
     fn yield_now() {
         // SAFETY: it takes no arguments.
-        sys::keeping_errno(|| unsafe { libc::sched_yield() });
+        if sys::keeping_errno(|| unsafe { libc::sched_yield() }).0 != 0 {
+            // A sandbox refuses it. A real-time thread that spun would keep its equals off this CPU.
+            futex::nap(futex::POLL_PERIOD);
+        }
     }
 }

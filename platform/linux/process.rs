@@ -6,7 +6,6 @@ use core::sync::atomic::{
     AtomicI32, AtomicU32,
     Ordering::{Acquire, Relaxed, Release},
 };
-use core::time::Duration;
 use libc::pid_t;
 
 // The ID is stored before any record is claimed, and again in a child. A thread that forks sees its own
@@ -20,7 +19,7 @@ static FORKING: AtomicU32 = AtomicU32::new(0);
 /// The program's own handler may run before ours in a child, so during a `fork` this asks the kernel.
 #[inline]
 pub(super) fn id() -> pid_t {
-    // Acquire: partner of `notice_child`.
+    // Acquire: partner of `adopt`.
     if FORKING.load(Acquire) != 0 {
         notice_child();
     }
@@ -35,25 +34,47 @@ pub(super) fn watch_forks() {
     extern "C" fn in_parent() {
         FORKING.fetch_sub(1, Relaxed);
     }
-    // SAFETY: `getpid` cannot fail, and the handlers stay loaded.
-    unsafe {
-        if ID
-            .compare_exchange(0, libc::getpid(), Relaxed, Relaxed)
-            .is_ok()
-        {
-            libc::pthread_atfork(Some(prepare), Some(in_parent), Some(notice_child));
-        }
+    extern "C" fn in_child() {
+        adopt(record::own_id());
+    }
+    if ID.load(Relaxed) != 0 {
+        return;
+    }
+    let id = ask_id().or_else(id_if_main_thread);
+    let id = id.expect("goll: the thread that loads the crate is refused getpid");
+    if ID.compare_exchange(0, id, Relaxed, Relaxed).is_ok() {
+        // SAFETY: the handlers stay loaded.
+        unsafe { libc::pthread_atfork(Some(prepare), Some(in_parent), Some(in_child)) };
     }
 }
 
-/// In a new child, puts the records in order.
+/// The ID of the process, unless a sandbox refuses the caller `getpid`.
+fn ask_id() -> Option<pid_t> {
+    // SAFETY: it takes no arguments.
+    Some(keeping_errno(|| unsafe { libc::getpid() }).0).filter(|&id| id > 0)
+}
+
+/// The caller's thread ID, if that is also the ID of the process.
+fn id_if_main_thread() -> Option<pid_t> {
+    let id = record::own_id();
+    // SAFETY: signal 0 only checks.
+    unsafe { super::sys::syscall!(libc::SYS_tgkill, id, id, 0) }.ok()?;
+    Some(id)
+}
+
+/// Puts the records in order if this is a new child, whose handlers have yet to do that.
+#[cold]
+fn notice_child() {
+    if let Some(id) = ask_id().or_else(|| record::has_new_id().then(record::own_id)) {
+        adopt(id);
+    }
+}
+
+/// Puts the records in order for the process `id`, unless that has been done.
 ///
 /// Only the thread that forked knows which record lives on, and its ID is now that of the process. A
 /// thread that an earlier handler has started waits for it.
-#[cold]
-extern "C" fn notice_child() {
-    // SAFETY: it takes no arguments and cannot fail.
-    let id = unsafe { libc::getpid() };
+fn adopt(id: pid_t) {
     // Acquire: partner of the store below.
     while ID.load(Acquire) != id {
         if record::own_id() == id {
@@ -62,7 +83,7 @@ extern "C" fn notice_child() {
             ID.store(id, Release);
             FORKING.store(0, Release);
         } else {
-            futex::nap(Duration::from_micros(50));
+            futex::nap(futex::POLL_PERIOD);
         }
     }
 }

@@ -63,8 +63,23 @@ impl Local {
 
 /// Whether `id` belongs to a thread of this process.
 pub(super) fn thread_exists(id: libc::pid_t) -> bool {
-    // SAFETY: signal 0 only checks. If the call is forbidden, assume that the thread exists.
-    unsafe { syscall!(libc::SYS_tgkill, libc::getpid(), id, 0) != Err(libc::ESRCH) }
+    // SAFETY: signal 0 only checks.
+    let signal = |id: libc::pid_t| unsafe { syscall!(libc::SYS_tgkill, libc::getpid(), id, 0) };
+    match signal(id) {
+        Ok(_) => true,
+        // A sandbox may give any error number, so check that the call finds the caller.
+        Err(libc::ESRCH) if signal(own_id()).is_ok() => false,
+        Err(_) => match super::clock::cpu_time(id) {
+            Ok(time) => time.is_some(),
+            Err(_) => !stayed_behind(id),
+        },
+    }
+}
+
+/// Whether the records know `id` only as a thread that stayed behind in a `fork`.
+fn stayed_behind(id: libc::pid_t) -> bool {
+    let locals = || (Linux::records().iter().map(Record::local)).filter(|local| local.id() == id);
+    locals().next().is_some() && locals().all(|local| local.exit_rounds.load(Relaxed) == u8::MAX)
 }
 
 impl Host for Linux {
@@ -188,9 +203,22 @@ fn claim() -> &'static Record<Linux> {
     record
 }
 
+/// The caller's thread ID.
 pub(super) fn own_id() -> libc::pid_t {
-    // SAFETY: it takes no arguments and cannot fail.
-    unsafe { libc::syscall(libc::SYS_gettid) as libc::pid_t }
+    // SAFETY: it takes no arguments.
+    if let Ok(id) = unsafe { syscall!(libc::SYS_gettid) } {
+        return id as libc::pid_t;
+    }
+    // A sandbox refuses the call. The C library knows the ID too, and makes the thread's CPU clock from it.
+    let mut clock = 0;
+    // SAFETY: the thread is the caller, and the pointer is valid.
+    unsafe { libc::pthread_getcpuclockid(libc::pthread_self(), &raw mut clock) };
+    !(clock >> 3)
+}
+
+/// Whether the caller has forked since its record was given its thread ID.
+pub(super) fn has_new_id() -> bool {
+    known().is_some_and(|record| record.local().id() != own_id())
 }
 
 /// The key whose value is the thread's record, unless the C library has none left.

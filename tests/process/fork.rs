@@ -12,6 +12,7 @@ use std::{any::Any, cell::Cell, cell::RefCell, sync::Arc, time::Duration};
 pub(crate) const ALL: crate::Tests = named![
     fork_handlers_work_with_waiters_queued,
     fork_handlers_work_with_real_time_waiters,
+    fork_handlers_work_in_a_thread_that_is_refused_getpid,
     fork_handlers_work_in_a_child_that_forks_again,
     a_fork_handler_may_start_a_thread_that_locks,
     fork_handlers_work_while_threads_hammer_the_lock,
@@ -244,6 +245,13 @@ fn fork_behind_waiters(priority: Priority) {
 
 fn fork_handlers_work_with_waiters_queued() {
     fork_behind_waiters(Priority::ORDINARY);
+}
+
+fn fork_handlers_work_in_a_thread_that_is_refused_getpid() {
+    if crate::filter::can_kill() {
+        assert!(crate::filter::fail_system_call(libc::SYS_getpid));
+        fork_handlers_work_with_waiters_queued();
+    }
 }
 
 fn fork_handlers_work_with_real_time_waiters() {

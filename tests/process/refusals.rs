@@ -21,6 +21,7 @@ pub(crate) const ALL: crate::Tests = named![
     a_thread_that_is_refused_every_way_to_wait_aborts,
     a_thread_that_is_refused_every_way_to_wake_aborts,
     a_refusal_of_the_newer_lock_call_binds_no_other_thread,
+    a_child_that_cannot_ask_about_threads_frees_a_metalock_whose_holder_stayed_behind,
 ];
 
 /// What sandboxes usually give, and then numbers that mean something else when the kernel gives them.
@@ -163,6 +164,8 @@ fn locks_work_whichever_call_one_thread_is_refused() {
     let futexes = [libc::FUTEX_LOCK_PI, libc::FUTEX_LOCK_PI2].map(Call::futex);
     let others = [
         libc::SYS_getpid,
+        libc::SYS_gettid,
+        libc::SYS_tgkill,
         libc::SYS_membarrier,
         libc::SYS_sched_getparam,
         libc::SYS_sched_getscheduler,
@@ -254,4 +257,27 @@ fn a_refusal_of_the_newer_lock_call_binds_no_other_thread() {
     let has_newer_call = inherits_without(libc::FUTEX_LOCK_PI);
     assert!(inherits_without(libc::FUTEX_LOCK_PI2));
     assert_eq!(inherits_without(libc::FUTEX_LOCK_PI), has_newer_call);
+}
+
+fn a_child_that_cannot_ask_about_threads_frees_a_metalock_whose_holder_stayed_behind() {
+    static GHOSTED: PiMetalock = PiMetalock::INIT;
+    if !filter::can_kill() {
+        return;
+    }
+    spawn_until_in(&[libc::FUTEX_WAIT], || {
+        // SAFETY: this thread holds no other metalock, and never takes another.
+        unsafe { GHOSTED.lock() };
+        loop {
+            FutexParker::current().park(None);
+        }
+    });
+    let calls = [libc::SYS_tgkill, libc::SYS_getpid, libc::SYS_clock_gettime].map(Call::Any);
+    for refused in [&calls[..1], &calls[1..2], &calls] {
+        let status = child::run(|| {
+            refuse(refused, EPERM);
+            // SAFETY: this thread holds no other metalock, and the process ends here.
+            unsafe { GHOSTED.lock() };
+        });
+        assert!(status.success(), "{refused:?}: {status}");
+    }
 }
