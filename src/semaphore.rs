@@ -43,8 +43,9 @@ const PERMIT: usize = 1 << 1;
 /// may release only if the platform's [metalock](crate::port::Metalock) holds that handler off.
 ///
 /// If such a handler has interrupted a call on the same semaphore, the waiters get their permits just after
-/// it returns. Until then [`try_acquire`](Self::try_acquire) fails, even if there are permits to spare. On
-/// `Spin` the same goes for a release that meets a thread which has been preempted in such a call.
+/// it returns. Until then [`try_acquire`](Self::try_acquire) fails, even if there are permits to spare. The
+/// same goes for a release that meets another thread stalled in such a call: on `Linux` for 100 ms, and on
+/// `Spin` for longer than a short spin.
 pub struct Semaphore<P: Platform = DefaultPlatform, const POLICY: u32 = { Policy::DEFAULT.bits() }>
 {
     /// `| permits | CONTENDED |`. Adding permits is `Release`, and its partner, taking one, `Acquire`.

@@ -32,8 +32,9 @@ const SPINS: u32 = 200;
 /// CPU's timer.
 const LONGEST_SLEEP: Duration = Duration::from_millis(10);
 
-/// The timeout of [`PiMetalock::try_lock_briefly`].
-const BRIEF_SLEEP: Duration = Duration::from_millis(1);
+/// How many of those sleeps [`PiMetalock::try_lock_briefly`] makes. They outlast an ordinary preemption of the
+/// holder, so that in practice only a signal handler gives up.
+const BRIEF_SLEEPS: u32 = 10;
 
 /// The kernel reads this flag as part of the holder's ID. No ID is over 2^22, so the word then names no thread,
 /// and the kernel turns new waiters away.
@@ -61,13 +62,14 @@ impl PiMetalock {
         self.word.compare_exchange(0, me, Acquire, Relaxed).is_ok()
     }
 
-    /// Takes the metalock unless that needs more than a spin and a sleep of about a millisecond.
+    /// Takes the metalock unless that needs more than a spin and [`BRIEF_SLEEPS`] sleeps.
     ///
     /// It is async-signal-safe, and so is the `unlock` that follows. It fails at once if the calling thread is the
     /// holder, as it may be in a signal handler, and does not sleep if a sandbox refuses that. The kernel ignores
     /// the timeout for as long as the holder runs on another CPU.
-    #[allow(dead_code, reason = "nothing calls it yet")]
-    pub(super) fn try_lock_briefly(&self) -> bool {
+    fn try_lock_briefly(&self) -> bool {
+        // In the child of a `fork`, this gives the record its new thread ID.
+        process::id();
         let me = record::current_id().cast_unsigned();
         // Relaxed: if the word names this thread, this thread wrote it or has since been woken by the kernel.
         if holder(self.word.load(Relaxed)) == me {
@@ -77,16 +79,19 @@ impl PiMetalock {
             return true;
         }
         self.evict_ghost();
-        self.sleep(me, BRIEF_SLEEP).is_ok()
+        for _ in 0..BRIEF_SLEEPS {
+            match self.sleep(me, LONGEST_SLEEP) {
+                Err(ETIMEDOUT) => {}
+                answer => return answer.is_ok(),
+            }
+        }
+        false
     }
 
     #[cold]
     fn lock_contended(&self, me: u32) {
         while !self.spin(me) {
-            // Once a thread of this process has held the metalock, no holder from before a `fork` is left.
-            if self.process.load(Relaxed) != process::id() {
-                self.evict_ghost();
-            }
+            self.evict_ghost();
             match self.sleep(me, LONGEST_SLEEP) {
                 Ok(()) => return,
                 Err(ETIMEDOUT) => {}
@@ -136,6 +141,10 @@ impl PiMetalock {
 
     /// Frees the metalock if its holder stayed behind in a `fork`.
     fn evict_ghost(&self) {
+        // Once a thread of this process has held the metalock, no holder from before a `fork` is left.
+        if self.process.load(Relaxed) == process::id() {
+            return;
+        }
         // Relaxed: such a holder does nothing more.
         let word = self.word.load(Relaxed);
         if holder(word) != 0 && !record::thread_exists(holder(word).cast_signed()) {
@@ -158,11 +167,14 @@ unsafe impl Metalock for PiMetalock {
     unsafe fn lock(&self) {
         // In the child of a `fork`, this gives the record its new thread ID.
         process::id();
-        let me = record::current().local().id().cast_unsigned();
+        let me = record::current_id().cast_unsigned();
         if !self.try_lock(me) {
             self.lock_contended(me);
         }
     }
+
+    const LOCK_OR_GIVE_UP: Option<unsafe fn(&Self) -> Option<()>> =
+        Some(|metalock| metalock.try_lock_briefly().then_some(()));
 
     #[inline]
     unsafe fn unlock(&self, (): ()) {

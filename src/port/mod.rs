@@ -95,6 +95,10 @@ pub unsafe trait Metalock: Send + Sync + 'static {
     /// metalock is held. The caller may hold it already, in that code.
     ///
     /// It is used only together with [`Platform::WAKE_WAITERS`].
+    #[allow(
+        clippy::type_complexity,
+        reason = "an alias would be one more public name"
+    )]
     const LOCK_OR_GIVE_UP: Option<unsafe fn(&Self) -> Option<Self::Guard>> = None;
 
     /// Releases the metalock.
