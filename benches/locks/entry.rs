@@ -60,11 +60,17 @@ impl Entry {
         Self::new(name, role, Kind::Mutex, workloads::run_mutex::<L>)
     }
 
+    pub(crate) const fn compact<L: Lock>(name: &'static str, role: Role) -> Self {
+        Self::new(name, role, Kind::Compact, workloads::empty::run::<L>)
+    }
+
     /// Whether it runs `workload`. Waiters that never sleep make no sleeping queue to hand down.
     pub(crate) fn suits(&self, workload: Workload) -> bool {
         let kind = workload.kind();
         let included = self.kind == Kind::RwLock && matches!(kind, Kind::Throughput | Kind::Fields);
         let compiled = self.kind == kind || included;
+        #[cfg(goll_released)]
+        let compiled = compiled && !crate::released::lacks(self, workload);
         compiled && !(workload == Workload::Handoff && self.spins)
     }
 

@@ -7,7 +7,7 @@ use std::process::{self, Command};
 use std::time::Duration;
 use std::{env, panic, thread};
 
-use crate::case::Case;
+use crate::case::{Case, Workload};
 use crate::entry::Entry;
 use crate::fallible::Fallible;
 use crate::options::Options;
@@ -15,10 +15,17 @@ use crate::plan::Job;
 use crate::sample::{Failure, Outcome};
 use crate::{effort, window};
 
-/// How long a run may spend starting and stopping its threads before it counts as stuck.
-const GRACE: Duration = Duration::from_secs(5);
 /// The exit code of a stuck child, as for timeout(1).
 const STUCK: i32 = 124;
+
+/// How long a run may spend starting and stopping its threads before it counts as stuck.
+fn grace(case: Case) -> Duration {
+    match case.workload {
+        // These start thousands of threads, and wake them one at a time.
+        Workload::AfterExited | Workload::AfterIdle | Workload::Drain => Duration::from_secs(60),
+        _ => Duration::from_secs(5),
+    }
+}
 
 /// Makes one run in a child process.
 pub(crate) fn run(lock: &Entry, case: Case, window: Duration) -> Fallible<Outcome> {
@@ -33,7 +40,7 @@ pub(crate) fn run(lock: &Entry, case: Case, window: Duration) -> Fallible<Outcom
         .map_err(|error| format!("cannot start a run: {error}"))?;
     Ok(match output.status.code() {
         Some(0) => Ok(String::from_utf8(output.stdout)?.parse()?),
-        Some(STUCK) => Err(Failure::Stuck(GRACE)),
+        Some(STUCK) => Err(Failure::Stuck(grace(case))),
         _ => {
             let message = String::from_utf8_lossy(&output.stderr);
             Err(Failure::Crashed(format!(
@@ -60,7 +67,7 @@ pub(crate) fn serve(options: &Options, jobs: &[Job]) -> Fallible<()> {
         report(info);
         process::exit(1);
     }));
-    let limit = window::warm_up(options.window) + options.window + GRACE;
+    let limit = window::warm_up(options.window) + options.window + grace(*case);
     thread::spawn(move || {
         thread::sleep(limit);
         process::exit(STUCK);

@@ -6,9 +6,11 @@
 //! - To add a target, add a line to [`targets`].
 //!
 //! `benches/charts` draws the CSV file. `benches/against-release` builds this with
-//! `cfg(goll_released)`, which adds the last release as a lock. `benches/against-native` adds
-//! locks of C and C++.
+//! `cfg(goll_released)`, which adds a release's locks, and looks for [`losses`] against them.
+//! `benches/against-native` adds locks of C and C++.
 
+#[macro_use]
+mod adapters;
 mod case;
 #[cfg(feature = "catalog")]
 mod catalog;
@@ -20,6 +22,7 @@ mod fallible;
 mod isolate;
 mod lock;
 mod locks;
+mod losses;
 mod monitor;
 #[cfg(target_os = "linux")]
 mod native;
@@ -27,10 +30,13 @@ mod options;
 mod plan;
 #[cfg(target_os = "linux")]
 mod pthread;
+#[cfg(goll_released)]
+mod released;
 mod sample;
 mod series;
 mod table;
 mod targets;
+mod verdict;
 mod window;
 mod workloads;
 
@@ -53,6 +59,8 @@ fn run() -> Fallible<ExitCode> {
     let options = Options::from_args().map_err(|error| format!("{error} (try --help)"))?;
     let jobs = if options.targets.is_some() {
         targets::jobs(&options)?
+    } else if options.seeks_losses {
+        losses::jobs(&options)?
     } else {
         plan::jobs(&options)?
     };
@@ -65,6 +73,7 @@ fn run() -> Fallible<ExitCode> {
             }
         }
         Action::Child => isolate::serve(&options, &jobs)?,
+        Action::Compare if options.seeks_losses => return losses::report(&options, &jobs),
         Action::Compare => return compare(&options, &jobs),
     }
     Ok(ExitCode::SUCCESS)

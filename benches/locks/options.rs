@@ -10,6 +10,7 @@ use crate::case::{Reads, Workload};
 use crate::entry::Entry;
 use crate::fallible::Fallible;
 use crate::locks::{GROUPS, STANDARD};
+use crate::losses;
 
 const RUNS: NonZeroUsize = NonZeroUsize::new(5).unwrap();
 const WINDOW: Duration = Duration::from_millis(120);
@@ -17,6 +18,9 @@ const WINDOW: Duration = Duration::from_millis(120);
 const BUSY_WINDOW: Duration = Duration::from_millis(250);
 /// Short, because a dozen locks take turns.
 const PEERS_WINDOW: Duration = Duration::from_millis(80);
+/// Short, so that the machine changes little between the two runs of a turn.
+const LOSSES_WINDOW: Duration = Duration::from_millis(40);
+const LOSSES_RUNS: NonZeroUsize = NonZeroUsize::new(9).unwrap();
 const QUICK_WINDOW: Duration = Duration::from_millis(20);
 
 pub(crate) fn help() -> String {
@@ -27,14 +31,14 @@ pub(crate) fn help() -> String {
             let threads = joined(workload.threads());
             let (name, about) = (workload.name(), workload.about());
             format!(
-                "  {name:<14}{about}\n{:16}reads: {reads}%; threads: {threads}\n",
+                "  {name:<16}{about}\n{:18}reads: {reads}%; threads: {threads}\n",
                 ""
             )
         })
         .collect();
     let groups: String = GROUPS
         .iter()
-        .map(|group| format!("  {:<14}{}\n", group.name, joined(names(group.locks))))
+        .map(|group| format!("  {:<16}{}\n", group.name, joined(names(group.locks))))
         .collect();
     format!(
         "\
@@ -56,12 +60,14 @@ Options:
   --runs N          runs of each lock in each case [default: {RUNS}]
   --millis N        timed window of one run [default: {window}; --busy: {busy}; --peers: {peers}]
   --quick           default to one run of {quick} ms: a check, too noisy to quote
-  --output FILE     CSV file with every run [default: target/tmp/locks.csv, or targets.csv]
+  --output FILE     CSV file with every run [default: target/tmp/locks.csv, targets.csv or losses.csv]
   --list            print the selected cases and run nothing
   --help            print this
 
-`benches/against-release` takes the same options, and adds the last release as the lock `released`.
-`benches/against-native` does too, and adds the group `native`.
+`benches/against-release [--commit COMMIT]` takes the same options. It times goll against a release,
+by default the latest, and fails if goll is slower in any case. A case gets {LOSSES_RUNS} runs of {losses} ms, and
+more if it looks slower. With locks or targets named, it only adds the release as the lock `released`.
+`benches/against-native` takes the same options too, and adds the group `native`.
 For link-time optimisation, give cargo or `benches/against-native` `--profile lto` first.
 
 Groups of locks:
@@ -74,6 +80,7 @@ One target: cargo bench --all-features -- --busy convoy-1us
         window = WINDOW.as_millis(),
         busy = BUSY_WINDOW.as_millis(),
         peers = PEERS_WINDOW.as_millis(),
+        losses = LOSSES_WINDOW.as_millis(),
         quick = QUICK_WINDOW.as_millis(),
     )
 }
@@ -111,6 +118,8 @@ pub(crate) struct Options {
     pub(crate) action: Action,
     /// The targets that choose the cases and the locks, if any do.
     pub(crate) targets: Option<Targets>,
+    /// Whether to judge goll against a release: see [`crate::losses`].
+    pub(crate) seeks_losses: bool,
     locks: Vec<&'static str>,
     pub(crate) workloads: Filter<Workload>,
     pub(crate) reads: Filter<Reads>,
@@ -162,7 +171,10 @@ impl Options {
             }
         }
 
-        if locks.is_empty() {
+        let seeks_losses = cfg!(goll_released) && locks.is_empty() && targets.is_none();
+        if seeks_losses {
+            locks = losses::LOCKS.into();
+        } else if locks.is_empty() {
             locks = if targets.is_some() {
                 names(every_lock().filter(|lock| lock.is_available()))
             } else {
@@ -178,6 +190,8 @@ impl Options {
         }
         let file = if targets.is_some() {
             "targets.csv"
+        } else if seeks_losses {
+            "losses.csv"
         } else {
             "locks.csv"
         };
@@ -186,13 +200,21 @@ impl Options {
         Ok(Self {
             action,
             targets,
+            seeks_losses,
             locks,
             workloads: Filter(workloads),
             reads: Filter(reads),
             threads: Filter(threads),
-            runs: runs.unwrap_or(if quick { NonZeroUsize::MIN } else { RUNS }),
+            runs: runs.unwrap_or(if quick {
+                NonZeroUsize::MIN
+            } else if seeks_losses {
+                LOSSES_RUNS
+            } else {
+                RUNS
+            }),
             window: window.unwrap_or(match targets {
                 _ if quick => QUICK_WINDOW,
+                _ if seeks_losses => LOSSES_WINDOW,
                 Some(Targets::Busy) => BUSY_WINDOW,
                 Some(Targets::Peers) => PEERS_WINDOW,
                 _ => WINDOW,

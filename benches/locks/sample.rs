@@ -69,6 +69,14 @@ impl Metric {
         name: "handoff_us",
         title: "Time from one queued thread to the next, in microseconds",
     };
+    pub(crate) const UNLOCK: Self = Self {
+        name: "unlock_us",
+        title: "Median unlock by a reader while a writer waits, in microseconds",
+    };
+    pub(crate) const KEPT: Self = Self {
+        name: "rate_kept",
+        title: "Rate after the other threads read, over the rate before they came",
+    };
     pub(crate) const OVERFLOWS: Self = Self {
         name: "overflows",
         title: "Passes over the pool that got no lock, in one run",
@@ -87,6 +95,8 @@ impl Metric {
         Self::CPU,
         Self::FIRST_WRITE,
         Self::HANDOFF,
+        Self::UNLOCK,
+        Self::KEPT,
         Self::OVERFLOWS,
     ];
 }
@@ -95,6 +105,12 @@ impl Metric {
 pub(crate) struct Sample(pub(crate) Vec<(Metric, f64)>);
 
 impl Sample {
+    /// The figure for `metric`, if the run reported one.
+    pub(crate) fn get(&self, metric: Metric) -> Option<f64> {
+        let figure = self.0.iter().find(|(of, _)| *of == metric);
+        figure.map(|&(_, value)| value)
+    }
+
     /// The rate of `count` acquisitions, and the CPU time of each if `cpu` is known.
     pub(crate) fn of_rate(count: u64, elapsed: Duration, cpu: Option<Duration>) -> Self {
         let mut figures = vec![(Metric::THROUGHPUT, count as f64 / micros(elapsed))];

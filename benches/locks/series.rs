@@ -22,8 +22,8 @@ impl Series {
 
     /// The median of `metric` over the runs that reported it.
     pub(crate) fn median(&self, metric: Metric) -> Option<f64> {
-        let figures = self.samples.iter().flat_map(|sample| &sample.0);
-        median(figures.filter(|f| f.0 == metric).map(|f| f.1).collect())
+        let figures = self.samples.iter().filter_map(|sample| sample.get(metric));
+        median(figures.collect())
     }
 
     /// Whether one of goll's own locks broke. One that only spins may well get stuck when threads

@@ -79,7 +79,7 @@ fn cell(series: &Series, metric: Metric) -> String {
     }
 }
 
-fn figure(value: f64) -> String {
+pub(crate) fn figure(value: f64) -> String {
     let decimals = if value < 0.1 { 4 } else { 2 };
     format!("{value:.decimals$}")
 }

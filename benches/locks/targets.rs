@@ -28,6 +28,8 @@ enum Goal {
     Within(f64, Metric, &'static str),
     /// A figure of at most this.
     AtMost(f64, Metric),
+    /// A figure of at least this.
+    AtLeast(f64, Metric),
     /// A figure of at most this multiple of the one with this many threads.
     Growth(f64, Metric, NonZeroUsize),
 }
@@ -35,6 +37,7 @@ enum Goal {
 const STD: &[&str] = &["std"];
 const USUAL: &[&str] = &["std", "parking_lot"];
 const SHORT_QUEUE: NonZeroUsize = NonZeroUsize::new(100).unwrap();
+const FEW_READERS: NonZeroUsize = NonZeroUsize::new(10).unwrap();
 
 /// A workload, its read percentages, its thread counts, and the goal for each pair of those.
 type Target = (Workload, &'static [f64], &'static [usize], Goal);
@@ -58,6 +61,8 @@ const TARGETS: &[Target] = &[
     (Empty, &[100.0], &[1], Times(0.9, STD)),
     (Empty, &[0.0], &[1], Times(0.85, STD)),
     (Empty, &[0.0], &[8], Times(1.0, STD)),
+    #[cfg(target_os = "linux")]
+    (NoBarriers, &[100.0, 95.0], &[1], Times(0.95, STD)),
     (Mutex, &[0.0], &[1, 2], Times(0.9, USUAL)),
     (Mutex, &[0.0], &[8], Times(0.7, USUAL)),
     #[cfg(target_os = "linux")]
@@ -83,6 +88,10 @@ const SCALE_TARGETS: &[Target] = &[
     (Late, &[100.0], &[1, 2], Keeps(0.9, "released", Empty)),
     (Late, &[100.0], &[1, 2], Keeps(0.9, "goll", Empty)),
     (MapBesideIdle, &[99.9], &[1, 2], Keeps(0.8, "goll", Map)),
+    (AfterExited, &[99.0], &[1], AtLeast(0.9, Metric::KEPT)),
+    (AfterIdle, &[99.0], &[1], AtLeast(0.9, Metric::KEPT)),
+    (Drain, &[100.0], &[4000], Growth(2.0, Metric::UNLOCK, FEW_READERS)),
+    (Objects64, &[95.0], &[1, 2], Times(0.9, USUAL)),
     (Objects10k, &[95.0], &[1, 2], Times(0.9, USUAL)),
     (Objects200k, &[95.0], &[1, 2], Times(0.6, USUAL)),
     (Boxed, &[100.0], &[1], Times(0.8, USUAL)),
@@ -141,7 +150,7 @@ impl Goal {
             Times(_, peers) => peers.contains(&lock.name),
             Beats(_, pair) => pair.contains(&lock.name),
             Within(.., peer) => peer == lock.name,
-            Keeps(..) | AtMost(..) | Growth(..) => false,
+            Keeps(..) | AtMost(..) | AtLeast(..) | Growth(..) => false,
         }
     }
 
@@ -188,7 +197,9 @@ impl Goal {
                     row(case)?.ours(metric)? / theirs,
                 )
             }
-            AtMost(_, metric) => (metric.name.into(), row(case)?.ours(metric)?),
+            AtMost(_, metric) | AtLeast(_, metric) => {
+                (metric.name.into(), row(case)?.ours(metric)?)
+            }
             Growth(_, metric, threads) => {
                 let what = format!("times {} with {threads} threads", metric.name);
                 (what, row(case)?.ours(metric)? / base(metric)?)
@@ -199,7 +210,11 @@ impl Goal {
     /// The bound in words, and whether `figure` keeps it.
     fn judge(self, figure: Option<f64>) -> (String, bool) {
         match self {
-            TimesBest(floor) | Times(floor, _) | Beats(floor, _) | Keeps(floor, ..) => (
+            TimesBest(floor)
+            | Times(floor, _)
+            | Beats(floor, _)
+            | Keeps(floor, ..)
+            | AtLeast(floor, _) => (
                 format!("at least {floor}"),
                 figure.is_some_and(|f| f >= floor),
             ),

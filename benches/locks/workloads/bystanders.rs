@@ -3,12 +3,12 @@
 use std::sync::Barrier;
 use std::thread;
 
+use super::drive::spawn_small;
 use crate::lock::Lock;
 use crate::sample::Sample;
 
 /// Enough for an adaptive lock to give its reader whatever it keeps for each thread.
 const READS: usize = 2000;
-const STACK_BYTES: usize = 128 << 10;
 
 /// Makes `run` beside `count` of them.
 pub(super) fn beside<L: Lock>(count: usize, run: impl FnOnce() -> Sample) -> Sample {
@@ -21,8 +21,7 @@ pub(super) fn beside<L: Lock>(count: usize, run: impl FnOnce() -> Sample) -> Sam
     };
     thread::scope(|scope| {
         for _ in 0..count {
-            let builder = thread::Builder::new().stack_size(STACK_BYTES);
-            (builder.spawn_scoped(scope, bystander)).expect("cannot start a thread");
+            spawn_small(scope, bystander);
             has_read.wait();
         }
         let sample = run();

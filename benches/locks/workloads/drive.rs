@@ -1,6 +1,6 @@
 //! Threads and rounds, for the workloads that keep their own time.
 
-use std::thread;
+use std::thread::{self, Scope, ScopedJoinHandle};
 use std::time::{Duration, Instant};
 
 use crate::case::Case;
@@ -21,6 +21,17 @@ pub(super) fn beside<W: Send, R>(
             led,
         )
     })
+}
+
+/// Starts a thread with a small stack, so that thousands fit.
+pub(super) fn spawn_small<'scope>(
+    scope: &'scope Scope<'scope, '_>,
+    work: impl FnOnce() + Send + 'scope,
+) -> ScopedJoinHandle<'scope, ()> {
+    const STACK_BYTES: usize = 128 << 10;
+    let builder = thread::Builder::new().stack_size(STACK_BYTES);
+    let started = builder.spawn_scoped(scope, work);
+    started.expect("cannot start a thread")
 }
 
 /// Repeats `round`, at least once, until `window` has passed.

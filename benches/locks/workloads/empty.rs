@@ -9,7 +9,7 @@ use crate::lock::Lock;
 use crate::sample::Sample;
 use crate::window::measure;
 
-pub(super) fn run<L: Lock>(case: Case, window: Duration) -> Sample {
+pub(crate) fn run<L: Lock>(case: Case, window: Duration) -> Sample {
     let placed = L::place(());
     let lock: &L::Of<()> = &placed;
     let mix = Mix::new(case.reads);

@@ -1,5 +1,6 @@
 //! What the threads do with a lock.
 
+mod after_crowd;
 pub(crate) mod barrier;
 mod boxed;
 mod busy;
@@ -7,8 +8,9 @@ mod bystanders;
 mod convoy;
 #[cfg(target_os = "linux")]
 mod cpu;
+mod drain;
 mod drive;
-mod empty;
+pub(crate) mod empty;
 pub(crate) mod fields;
 mod first_write;
 mod handoff;
@@ -17,6 +19,8 @@ mod many_locks;
 mod map;
 mod meet;
 mod mix;
+#[cfg(target_os = "linux")]
+mod no_barriers;
 mod objects;
 pub(crate) mod once;
 mod pipe;
@@ -27,12 +31,14 @@ mod relock;
 mod sections;
 #[cfg(target_os = "linux")]
 mod shared_cpu;
+pub(crate) mod shared_value;
 mod sleeper;
 mod waits;
 mod work;
 
 use std::time::Duration;
 
+use self::after_crowd::Fate;
 use crate::case::{Case, Kind, Workload};
 use crate::lock::Lock;
 use crate::monitor::Monitor;
@@ -41,21 +47,29 @@ use crate::sample::Sample;
 /// Makes one run of `case` on a fresh reader-writer lock.
 pub(crate) fn run_rwlock<L: Lock>(case: Case, window: Duration) -> Sample {
     match case.workload {
+        Workload::RareWrites => empty::run::<L>(case, window),
+        #[cfg(target_os = "linux")]
+        Workload::NoBarriers => no_barriers::run::<L>(case, window),
         Workload::Waits => waits::run::<L>(case, window),
         Workload::Relock => relock::run::<L>(case, window),
         #[cfg(target_os = "linux")]
         Workload::Cpu => cpu::run::<L>(case, window),
         Workload::FirstWrite => first_write::run::<L>(case, window),
         Workload::Handoff => handoff::run::<L>(case, window),
+        Workload::Drain => drain::run::<L>(case, window),
         Workload::ManyLocks => many_locks::run::<L>(case, window),
         Workload::Late => late::run::<L>(case, window),
+        Workload::AfterExited => after_crowd::run::<L>(Fate::Exits, case, window),
+        Workload::AfterIdle => after_crowd::run::<L>(Fate::Sleeps, case, window),
         Workload::Map => map::run::<L>(case, window),
         Workload::MapBesideIdle => map::run_beside_idle::<L>(case, window),
+        Workload::Objects64 => objects::run::<L>(64, case, window),
         Workload::Objects10k => objects::run::<L>(10_000, case, window),
         Workload::Objects200k => objects::run::<L>(200_000, case, window),
         Workload::Boxed => boxed::run::<L>(case, window),
-        Workload::Sections => sections::run::<L>(case, window),
-        Workload::SectionsBusy => busy::beside(|| sections::run::<L>(case, window)),
+        Workload::Sections => sections::run::<L>(sections::LONG, case, window),
+        Workload::ShortSections => sections::run::<L>(Duration::from_nanos(100), case, window),
+        Workload::SectionsBusy => busy::beside(|| sections::run::<L>(sections::LONG, case, window)),
         _ if case.workload.kind() == Kind::Fields => fields::run::<L>(case, window),
         _ => run_throughput::<L>(case, window),
     }
@@ -80,7 +94,8 @@ pub(crate) fn run_mutex<L: Lock>(case: Case, window: Duration) -> Sample {
         #[cfg(target_os = "linux")]
         Workload::SharedCpu => shared_cpu::run::<L>(window),
         Workload::Sleeper => busy::beside(|| sleeper::run::<L>(case, window)),
-        Workload::MutexBusy => busy::beside(|| sections::run::<L>(case, window)),
+        Workload::MutexSections => sections::run::<L>(Duration::from_nanos(200), case, window),
+        Workload::MutexBusy => busy::beside(|| sections::run::<L>(sections::LONG, case, window)),
         other => unreachable!("{} does not suit a mutex", other.name()),
     }
 }

@@ -9,14 +9,14 @@ use crate::lock::{Lock, enter};
 use crate::sample::Sample;
 use crate::window::measure;
 
-const SECTION: Duration = Duration::from_micros(2);
+pub(super) const LONG: Duration = Duration::from_micros(2);
 
-pub(super) fn run<L: Lock>(case: Case, window: Duration) -> Sample {
+pub(super) fn run<L: Lock>(section: Duration, case: Case, window: Duration) -> Sample {
     let placed = L::place(());
     let lock: &L::Of<()> = &placed;
     let mix = Mix::new(case.reads);
     measure(case.threads, window, |mut rng| {
-        let mut effort = Effort::of(SECTION);
+        let mut effort = Effort::of(section);
         move || {
             enter::<L, _>(lock, mix.next_is_read(&mut rng), || effort.spend());
             effort.spend();
