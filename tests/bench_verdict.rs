@@ -25,7 +25,7 @@ fn a_small_difference_or_a_gain_holds() {
 #[test]
 fn a_minority_of_slow_turns_is_noise() {
     assert_eq!(mark(4, 5), "");
-    assert_eq!(mark(18, 18), "");
+    assert_eq!(mark(17, 19), "");
 }
 
 /// A fair coin gives 9 heads of 9 with a chance of 0.00195, and 27 or more of 36 with 0.00197.
@@ -33,6 +33,7 @@ fn a_minority_of_slow_turns_is_noise() {
 fn a_loss_takes_more_slow_turns_than_chance_gives() {
     assert_eq!(mark(8, 0), "unclear");
     assert_eq!(mark(9, 0), "LOSS");
+    assert_eq!(mark(18, 18), "unclear");
     assert_eq!(mark(26, 10), "unclear");
     assert_eq!(mark(27, 9), "LOSS");
 }

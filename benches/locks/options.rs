@@ -54,7 +54,7 @@ Filters take exact names, separated by commas:
 
 Options:
   --targets         run only what the speed targets need, and judge each (about five minutes)
-  --scale           the same for the targets on many threads and many locks (under a minute)
+  --scale           the same for the targets on many threads and many locks (about a minute)
   --busy            the same for the targets on a busy machine (about a minute)
   --peers           the same for the targets against the strongest peers (about a minute)
   --runs N          runs of each lock in each case [default: {RUNS}]

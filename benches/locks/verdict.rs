@@ -20,7 +20,7 @@ impl Verdict {
     /// Judges the ratio of the checkout's speed to the release's in each turn.
     pub(crate) fn of(ratios: &[f64]) -> Self {
         let slower = ratios.iter().filter(|&&ratio| ratio < SLOWER).count();
-        if 2 * slower <= ratios.len() {
+        if 2 * slower < ratios.len() {
             Self::Holds
         } else if chance_of_heads(slower, ratios.len()) < SIGNIFICANCE {
             Self::Loss
