@@ -42,7 +42,7 @@ impl Cases {
     }
 }
 
-/// Callgrind counts what this function calls, and nothing else. `benches/count-instructions` knows its name.
+/// Callgrind counts what this function calls, and nothing else. `benches/count_instructions.py` knows its name.
 #[unsafe(no_mangle)]
 #[inline(never)]
 fn goll_counted(work: &mut dyn FnMut()) {

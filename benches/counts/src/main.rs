@@ -1,10 +1,10 @@
-//! Makes the calls that `benches/count-instructions` counts under callgrind.
+//! Makes the calls that `benches/count_instructions.py` counts under callgrind.
 //!
 //! With no argument it lists its cases. Given the name of one, it runs that case and prints how many
 //! operations it made while callgrind counted.
 //!
 //! The cases use only the public interface, so that they outlive changes to the locks and also run
-//! on a released commit. To add one, add it to a module here and run `benches/count-instructions --update`.
+//! on a released commit. To add one, add it to a module here and run `benches/count_instructions.py --update`.
 
 mod calls;
 mod case;
