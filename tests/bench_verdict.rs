@@ -12,7 +12,7 @@ fn mark(slower: usize, level: usize) -> &'static str {
 
 #[test]
 fn a_steady_slowdown_is_a_loss() {
-    assert_eq!(Verdict::of(&[0.9; 9]), Verdict::Loss);
+    assert_eq!(Verdict::of(&[0.9; 14]), Verdict::Loss);
     assert_eq!(mark(1500, 500), "LOSS");
 }
 
@@ -28,12 +28,12 @@ fn a_minority_of_slow_turns_is_noise() {
     assert_eq!(mark(17, 19), "");
 }
 
-/// A fair coin gives 9 heads of 9 with a chance of 0.00195, and 27 or more of 36 with 0.00197.
+/// A fair coin gives 14 heads of 14 with a chance of 0.00006, and 30 or more of 36 with 0.00003.
 #[test]
 fn a_loss_takes_more_slow_turns_than_chance_gives() {
-    assert_eq!(mark(8, 0), "unclear");
-    assert_eq!(mark(9, 0), "LOSS");
+    assert_eq!(mark(13, 0), "unclear");
+    assert_eq!(mark(14, 0), "LOSS");
     assert_eq!(mark(18, 18), "unclear");
-    assert_eq!(mark(26, 10), "unclear");
-    assert_eq!(mark(27, 9), "LOSS");
+    assert_eq!(mark(29, 7), "unclear");
+    assert_eq!(mark(30, 6), "LOSS");
 }

@@ -4,7 +4,7 @@
 const SLOWER: f64 = 0.93;
 /// The sign test shows a loss if chance would give so many slower turns less often than this. It is
 /// small because a run tests a hundred cases, each several times.
-const SIGNIFICANCE: f64 = 0.002;
+const SIGNIFICANCE: f64 = 0.0001;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Verdict {

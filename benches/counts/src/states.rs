@@ -39,7 +39,7 @@ fn reads(lock: &Lock, times: usize) {
 fn beside<H>(hold: impl FnOnce() -> H + Send, here: impl FnOnce()) {
     let turn = Barrier::new(2);
     thread::scope(|scope| {
-        scope.spawn(|| {
+        let other = scope.spawn(|| {
             let _held = hold();
             turn.wait();
             turn.wait();
@@ -47,6 +47,8 @@ fn beside<H>(hold: impl FnOnce() -> H + Send, here: impl FnOnce()) {
         turn.wait();
         here();
         turn.wait();
+        // The end of the scope would not wait for the destructors that free the thread's record.
+        other.join().unwrap();
     });
 }
 
