@@ -98,7 +98,8 @@ pub(super) fn read<const INDEX: usize>() -> Option<NonNull<()>> {
         return None;
     }
     // SAFETY: it has a bit set.
-    Some(unsafe { NonNull::new_unchecked(ptr::with_exposed_provenance_mut(value)) })
+    unsafe { core::hint::assert_unchecked(value != 0) };
+    NonNull::new(ptr::with_exposed_provenance_mut(value))
 }
 
 /// The caller's cell with this `INDEX`, or `None` if that is empty or the distance is unknown.

@@ -4,13 +4,19 @@ use crate::csnzi::threaded::Root;
 use crate::policy::Turn;
 use crate::port::{self, Platform, Thread};
 use crate::turnstile::Role;
-use core::{marker::PhantomData, ptr};
+use core::{marker::PhantomData, ptr, ptr::NonNull};
 
-/// The address of a thread's record, or zero. It is a multiple of 8.
+/// The writer of a lock, by its record if it has one.
 pub(crate) struct Holder<P> {
-    address: usize,
+    /// A `&'static Thread<P>`. The type is left out so that a guard's state needs no bound on `P`.
+    record: Option<NonNull<()>>,
     platform: PhantomData<fn() -> P>,
 }
+
+// SAFETY: it stands for a shared reference to a `Thread`, which is `Sync`.
+unsafe impl<P> Send for Holder<P> {}
+// SAFETY: as for `Send`.
+unsafe impl<P> Sync for Holder<P> {}
 
 impl<P> Clone for Holder<P> {
     fn clone(&self) -> Self {
@@ -21,12 +27,6 @@ impl<P> Clone for Holder<P> {
 impl<P> Copy for Holder<P> {}
 
 impl<P: Platform> Holder<P> {
-    /// A holder that has no record.
-    const NAMELESS: Self = Self {
-        address: 0,
-        platform: PhantomData,
-    };
-
     #[inline(always)]
     pub(super) fn current() -> Self {
         Self::of(port::current::<P>())
@@ -35,8 +35,8 @@ impl<P: Platform> Holder<P> {
     #[inline(always)]
     pub(super) fn of(thread: Option<&'static Thread<P>>) -> Self {
         Self {
-            address: thread.map_or(0, |thread| ptr::from_ref(thread).expose_provenance()),
-            ..Self::NAMELESS
+            record: thread.map(|thread| NonNull::from(thread).cast()),
+            platform: PhantomData,
         }
     }
 
@@ -46,21 +46,22 @@ impl<P: Platform> Holder<P> {
     /// an acquire load if another thread made it.
     #[inline(always)]
     pub(super) unsafe fn at(address: usize) -> Self {
-        Self {
-            address,
-            ..Self::NAMELESS
-        }
+        // SAFETY: it is zero, or `in_root` exposed it from a `&'static Thread<P>`.
+        Self::of(unsafe { ptr::with_exposed_provenance::<Thread<P>>(address).as_ref() })
     }
 
     #[inline(always)]
     pub(super) fn in_root(self) -> Root {
-        Root::held_by(self.address)
+        let address = self
+            .record
+            .map(|record| record.as_ptr().expose_provenance());
+        Root::held_by(address.unwrap_or(0))
     }
 
     #[inline(always)]
     pub(super) fn thread(self) -> Option<&'static Thread<P>> {
-        // SAFETY: the address is zero, or was exposed from a `&'static Thread<P>` in `of`.
-        unsafe { ptr::with_exposed_provenance::<Thread<P>>(self.address).as_ref() }
+        // SAFETY: `of` made it from a `&'static Thread<P>`.
+        self.record.map(|record| unsafe { record.cast().as_ref() })
     }
 
     /// Notes that one more lock names the caller.
