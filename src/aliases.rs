@@ -162,4 +162,4 @@ static_assertions::const_assert!(size_of::<Mutex<()>>() <= 4 * size_of::<usize>(
 #[cfg(not(loom))]
 static_assertions::const_assert!(size_of::<CompactRwLock<()>>() <= 40);
 #[cfg(all(target_pointer_width = "64", not(loom)))]
-static_assertions::const_assert!(size_of::<RwLock<()>>() <= 64);
+static_assertions::const_assert!(size_of::<RwLock<()>>() <= 40);

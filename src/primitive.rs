@@ -41,6 +41,12 @@ pub(crate) type Half = u32;
 #[cfg(not(target_pointer_width = "64"))]
 pub(crate) type Half = u16;
 
+/// A counter that is one byte on a microcontroller.
+#[cfg(any(target_has_atomic = "64", feature = "futex"))]
+pub(crate) type Small = u16;
+#[cfg(not(any(target_has_atomic = "64", feature = "futex")))]
+pub(crate) type Small = u8;
+
 /// The atomic form of an integer whose width depends on the target.
 pub(crate) type Atomic<T> = <T as HasAtomic>::Atomic;
 

@@ -1,10 +1,12 @@
 //! The handoff: choosing who enters, and entering the root on their behalf.
 
 use super::{Goll, Holder};
-use crate::csnzi::threaded::{Counts, Mode, Root, Share};
+use crate::csnzi::threaded::{Counts, Root, Share, Threaded};
 use crate::policy::{Inherit, Order, Turn};
 use crate::port::{Name, Platform, Thread};
-use crate::turnstile::{self, Effect, Line, Queue, Resource, Role, Roles, Turnstile, Waiter};
+use crate::turnstile::{
+    self, Effect, Entry, Line, Queue, Resource, Role, Roles, Turnstile, Waiter,
+};
 
 impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize, const READS: bool>
     Goll<P, POLICY, LEAVES, ROOM, READS>
@@ -30,9 +32,12 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize, con
                 line.roster.is_complete.set(true);
                 break;
             };
-            let counts = self.settled(counts, line);
-            let Some(waiter) = self.next(queue, counts, turn) else {
-                let due = counts.with_closed(Self::needs_closed(queue)).root();
+            let Some(waiter) = self.next(line, counts, turn) else {
+                let mut due = counts.with_closed(Self::needs_closed(queue));
+                if line.roster.is_complete.get() {
+                    due = Threaded::<P, POLICY, LEAVES, ROOM>::after_search(due);
+                }
+                let due = due.root();
                 if due == old || root.replace(old, due) {
                     break;
                 }
@@ -57,18 +62,6 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize, con
         }
     }
 
-    /// `counts`, in the lowest mode that the roster allows.
-    #[inline]
-    fn settled(&self, counts: Counts, line: &Line<'_, P>) -> Counts {
-        if LEAVES == 0 || counts.mode() == Mode::Counted || !line.roster.is_complete.get() {
-            counts
-        } else if line.roster.iter().any(|(_, slot)| self.csnzi.is_leaf(slot)) {
-            counts.after_barrier()
-        } else {
-            counts.with_mode(Mode::Counted)
-        }
-    }
-
     /// Changes the root from `old` to `counts` with `waiter` among them, and puts it on the roster.
     #[inline]
     fn admit_reader(
@@ -83,7 +76,8 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize, con
             let mut slots = thread.reader.slots.iter();
             Some((thread, slots.find(|slot| slot.name() == Name::RESERVED)?))
         });
-        let entered = (self.csnzi.root).replace(old, self.csnzi.named(counts, share, entry).root());
+        let new = self.csnzi.with_admitted_reader(counts, share, entry);
+        let entered = self.csnzi.root.replace(old, new.root());
         match entry {
             Some(entry) if entered => {
                 if P::STOPS {
@@ -105,33 +99,67 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize, con
 
     /// The waiter that may enter now, if any.
     #[inline]
-    fn next<'a>(&self, queue: &'a Queue<P>, counts: Counts, turn: Turn) -> Option<&'a Waiter<P>> {
-        let order = Self::POLICY.order;
-        let writer = queue.best(order, Roles::EXCLUSIVE);
+    fn next<'a>(&self, line: &'a Line<'_, P>, counts: Counts, turn: Turn) -> Option<&'a Waiter<P>> {
+        let (queue, order) = (line.queue(), Self::POLICY.order);
         if !READS {
-            return writer;
+            return queue.best(order, Roles::EXCLUSIVE);
         }
-        let fits = |waiter: &&Waiter<P>| {
-            let role = waiter.role();
-            self.has_room(counts, role)
-                && (LEAVES == 0 || role.is_in(Roles::SHARED) || counts.mode() == Mode::Counted)
-        };
         // An upgrader already holds off every writer, so it goes first.
         let upgrader = queue.best(order, Roles::UPGRADE);
+        if upgrader.is_some_and(|upgrader| self.fits(upgrader, line, counts)) {
+            return upgrader;
+        }
+        let due = Self::due(queue, counts, turn, upgrader.is_some())?;
+        self.fits(due, line, counts).then_some(due)
+    }
+
+    /// The waiter whose turn it is by the policy's order, whether or not the holders leave it room.
+    #[inline]
+    fn due(queue: &Queue<P>, counts: Counts, turn: Turn, has_upgrader: bool) -> Option<&Waiter<P>> {
+        let order = Self::POLICY.order;
+        let writer = queue.best(order, Roles::EXCLUSIVE);
         let readers = if counts.has_upgradable() {
             Roles::PLAIN
         } else {
             Roles::SHARED
         };
-        let reader = queue.best(order, readers).filter(|reader| {
-            let turn = reader.turn(turn);
+        if let Some(reader) = queue.best(order, readers) {
             // Threads that loop on `try_read` must not hold off an upgrade, under any order.
-            !(upgrader.is_some() && reader.is_trying())
-                && writer
-                    .is_none_or(|writer| order.admits_reader(reader.place(), writer.place(), turn))
-        });
-        let rereader = || Self::NAMES.then(|| queue.best(order, readers.among(Roles::AGAIN)))?;
-        (upgrader.filter(fits)).or(reader.or_else(rereader).or(writer).filter(fits))
+            let must_defer = has_upgrader && reader.is_trying();
+            let goes_first = |writer: &Waiter<P>| {
+                order.admits_reader(reader.place(), writer.place(), reader.turn(turn))
+            };
+            if !must_defer && writer.is_none_or(goes_first) {
+                return Some(reader);
+            }
+        }
+        // No writer can enter before a thread that reads already, so that thread waits for none.
+        if Self::NAMES
+            && let Some(nested) = queue.best(order, readers.among(Roles::AGAIN))
+        {
+            return Some(nested);
+        }
+        writer
+    }
+
+    /// Whether the holders leave room for `waiter`.
+    #[inline]
+    fn fits(&self, waiter: &Waiter<P>, line: &Line<'_, P>, counts: Counts) -> bool {
+        if !self.has_room(counts, waiter.role()) {
+            return false;
+        }
+        let has_sharers = Threaded::<P, POLICY, LEAVES, ROOM>::has_sharers(counts);
+        if waiter.role().is_in(Roles::SHARED) || !has_sharers {
+            return true;
+        }
+        // Each reader takes itself off the roster as it leaves, so this seldom looks beyond the first.
+        let blocks = |(thread, slot): Entry<P>| {
+            let is_upgraded = waiter.role() == Role::Upgrade
+                && waiter.is_for(thread)
+                && slot.is_just_upgradable();
+            self.csnzi.is_leaf(slot) && !is_upgraded
+        };
+        line.roster.is_complete.get() && !line.roster.iter().any(blocks)
     }
 }
 

@@ -1,7 +1,7 @@
 //! What a thread does between finding the lock busy and joining the queue.
 
 use super::Goll;
-use crate::csnzi::threaded::{Counts, Manner, Mode, Root};
+use crate::csnzi::threaded::{Counts, Manner, Root, Threaded};
 use crate::policy::Order;
 use crate::port::Platform;
 use crate::turnstile::{self, Attempt, Limit, Refusal, Role, Roles, Span};
@@ -32,7 +32,7 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize, con
         let manner = if matches!(limit, Limit::Try) {
             Manner::Polite
         } else {
-            self.csnzi.outwait_rare_write();
+            self.csnzi.outwait_writer();
             Manner::Eager
         };
         if enter(manner) {
@@ -104,7 +104,7 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize, con
             } else {
                 busy
             }
-        } else if counts.mode() != Mode::Counted
+        } else if Threaded::<P, POLICY, LEAVES, ROOM>::has_sharers(counts)
             && !counts.has_surplus()
             && !counts.is_closed()
             && !root.is_on_trial()

@@ -2,7 +2,7 @@
 
 use super::Goll;
 use super::enter::Outside;
-use crate::csnzi::threaded::{Claim, Counts, Departed, DuringTrial, Share, Ticket};
+use crate::csnzi::threaded::{Counts, Departed, DuringTrial, Share, Ticket};
 use crate::port::{Call, Name, Platform};
 use crate::turnstile::{self, Limit, Refusal, Role, Site};
 
@@ -85,14 +85,14 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize, con
             (None, _) => limit,
         };
         // Whoever admits us arrives at the root on our behalf, and names us in the reserved slot.
-        let claim = self.csnzi.claim(me, self.csnzi.tag());
+        let claim = self.csnzi.claim(me);
         claim.free_slot().inspect(|slot| slot.set(Name::RESERVED));
         let result = turnstile::wait(self, role, limit);
         if outside == Outside::Queue {
             span.end::<P>(limit, result);
         }
         match result {
-            Ok(()) => Ok(claim.into_ticket(share)),
+            Ok(()) => Ok(Ticket::counted(claim, share)),
             Err(refusal) => {
                 claim.free_slot().inspect(|slot| slot.set(Name::FREE));
                 Err(refusal)
@@ -113,9 +113,9 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize, con
         loop {
             let root = self.csnzi.root.peek();
             let counts = root.counts().filter(|&counts| allow(counts))?;
-            let claim = self.csnzi.claim(me, counts.tag());
+            let claim = self.csnzi.claim(me);
             let entry = me.zip(claim.free_slot());
-            let new = self.csnzi.named(counts, Share::Read, entry).root();
+            let new = self.csnzi.with_reader(counts, Share::Read, entry).root();
             let mut arrived = false;
             if root.is_contended() {
                 turnstile::update(self, |line| {
@@ -128,7 +128,7 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize, con
                 arrived = self.csnzi.root.replace(root, new);
             }
             if arrived {
-                return Some(claim.into_ticket(Share::Read));
+                return Some(Ticket::counted(claim, Share::Read));
             } else if let Some(slot) = claim.free_slot() {
                 self.csnzi.take_back(slot, |left| self.hand_over(left));
             }
@@ -137,9 +137,8 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize, con
 
     /// The ticket of the caller's upgradable read, found again.
     pub(crate) fn upgradable_ticket(&self) -> Ticket {
-        let slot = (self.csnzi.reader()).and_then(|me| self.csnzi.upgradable_slot(me));
-        slot.map_or(Claim::Nothing, Claim::Free)
-            .into_ticket(Share::Read)
+        let me = self.csnzi.reader();
+        Ticket::recovered(me.and_then(|me| self.csnzi.upgradable_slot(me)))
     }
 
     /// Ends a read.
@@ -152,7 +151,7 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize, con
         let _call = Call::<P>::begin();
         if share == Share::Upgradable {
             self.depart_upgradable(ticket);
-        } else if !self.csnzi.depart_plain(ticket, |left| self.hand_over(left)) {
+        } else if !self.csnzi.depart_fast(ticket, |left| self.hand_over(left)) {
             self.depart(ticket);
         }
     }

@@ -2,8 +2,8 @@
 
 use super::Goll;
 use crate::policy::{Inherit, Turn};
-use crate::port::{Platform, Priority, Reader, Thread};
-use crate::turnstile::{Effect, Entry, Queue, Role, Roles, Waiter};
+use crate::port::{Platform, Priority, Thread};
+use crate::turnstile::{Effect, Queue, Role, Roles, Waiter};
 
 impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize, const READS: bool>
     Goll<P, POLICY, LEAVES, ROOM, READS>
@@ -14,30 +14,18 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize, con
     /// that may be preempted. The metalock is held only to add a reader that has been found.
     #[inline(never)]
     pub(super) fn enrol_readers(&self, waiter: &Waiter<P>) -> Effect {
-        self.csnzi.find_counted(|reader, slot| {
-            if let Some(thread) = reader.thread() {
-                Self::enrol(waiter, (thread, slot), &|| self.csnzi.is_counted(slot));
-            }
-        });
-        let enrol_leaf = |reader: &'static Reader, slot| {
-            // SAFETY: in its registry only this lock has had its number, so the thread is of `P`.
-            let thread = unsafe { reader.thread_unchecked() };
-            Self::enrol(waiter, (thread, slot), &|| self.csnzi.is_leaf(slot))
+        let enrol = |thread, slot| {
+            let added = waiter.while_queued(|queue, roster| {
+                let still_reads = self.csnzi.is_leaf(slot) || self.csnzi.is_counted(slot);
+                !still_reads || roster.add((thread, slot), Self::owed_to(queue, thread))
+            });
+            added != Some(false)
         };
         // A leaf is refused only while it is left on another lock's roster.
-        while !self.csnzi.watch_leaves(enrol_leaf) {
+        while !self.csnzi.find_readers(enrol) {
             P::yield_now();
         }
         waiter.complete_roster()
-    }
-
-    /// Adds `reader` if it `still_reads`. Returns `false` if it does and cannot be added.
-    #[inline(always)]
-    fn enrol(waiter: &Waiter<P>, reader: Entry<P>, still_reads: &impl Fn() -> bool) -> bool {
-        let added = waiter.while_queued(|queue, roster| {
-            !still_reads() || roster.add(reader, Self::owed_to(queue, reader.0))
-        });
-        added != Some(false)
     }
 
     /// The priority that `reader` inherits from `queue`.

@@ -2,7 +2,7 @@
 
 use super::enter::Outside;
 use super::{Goll, Hold, Holder};
-use crate::csnzi::threaded::{Counts, Manner, Mode, Root, Share, Ticket};
+use crate::csnzi::threaded::{Counts, Manner, Root, Share, Ticket};
 use crate::port::{Call, Platform};
 use crate::primitive::abort_on_unwind;
 use crate::trace::Kind;
@@ -44,13 +44,12 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize, con
     /// One try at the common way in.
     #[inline(always)]
     fn take_free(&self, me: Holder<P>) -> bool {
-        // Without readers there is no tag, so a free root has only one value.
-        let root = if Self::NAMES {
-            self.csnzi.root.peek()
+        if Self::NAMES {
+            self.csnzi.close_fast(me.thread(), me.in_root())
         } else {
-            Counts::EMPTY.root()
-        };
-        root.is_free() && self.csnzi.root.replace(root, me.in_root())
+            // Without named readers there is no tag and no sharer, so a free root has only one value.
+            self.csnzi.root.replace(Counts::EMPTY.root(), me.in_root())
+        }
     }
 
     /// Every other way in: by trying again, or through the queue.
@@ -83,15 +82,19 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize, con
     #[inline]
     fn take(&self, role: Role, manner: Manner) -> bool {
         let me = Holder::<P>::current();
-        self.csnzi.take(manner, |root| {
-            // An upgrade goes ahead of the queue anyway.
-            let counts = if READS && role == Role::Upgrade {
-                root.counts()
-            } else {
-                root.uncontended()
-            };
-            (self.has_room(counts?, role)).then(|| root.becoming(me.in_root()))
-        })
+        let upgrader = me.thread().filter(|_| LEAVES > 0 && role == Role::Upgrade);
+        let own = upgrader.and_then(|me| self.csnzi.upgradable_slot(me));
+        let own = Ticket::recovered(own).unshared_slot();
+        self.csnzi
+            .close_if_empty((me.thread(), own), manner, |root| {
+                // An upgrade goes ahead of the queue anyway.
+                let counts = if READS && role == Role::Upgrade {
+                    root.counts()
+                } else {
+                    root.uncontended()
+                };
+                (self.has_room(counts?, role)).then(|| root.becoming(me.in_root()))
+            })
     }
 
     /// Turns the upgradable read of `ticket` into a write. On failure it is still held.
@@ -123,7 +126,9 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize, con
         let held = |root: Root| {
             (root.counts()?.has_one_read_at_most()).then(|| root.becoming(me.in_root()))
         };
-        (self.csnzi.take(Manner::Polite, held)).then(|| self.finish_upgrade(ticket, Share::Read))
+        let writer = (me.thread(), ticket.unshared_slot());
+        let has_entered = self.csnzi.close_if_empty(writer, Manner::Polite, held);
+        has_entered.then(|| self.finish_upgrade(ticket, Share::Read))
     }
 
     /// Waiters boost the caller as a reader until this makes a step, and as the owner from then on.
@@ -144,11 +149,14 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize, con
     pub(crate) unsafe fn unlock_write(&self, hold: Hold<P>) {
         let _call = Call::<P>::begin();
         hold.holder.note_erased();
-        let left = self.csnzi.note_write();
         // With waiters this fails, so the root names the caller until it has made a step. A waiter
         // would otherwise have nobody to boost, and the next owner of a mutex might free it.
-        if !self.csnzi.root.replace(hold.holder.in_root(), left.root()) {
-            self.stop_writing(hold, left, None);
+        if !self
+            .csnzi
+            .root
+            .replace(hold.holder.in_root(), Counts::EMPTY.root())
+        {
+            self.stop_writing(hold, Counts::EMPTY, None);
         }
     }
 
@@ -161,14 +169,14 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize, con
     pub(crate) unsafe fn downgrade(&self, hold: Hold<P>, share: Share) -> Ticket {
         let _call = Call::<P>::begin();
         let me = self.csnzi.reader();
-        let claim = self.csnzi.claim(me, None);
+        let claim = self.csnzi.claim(me);
         let entry = me.zip(claim.free_slot());
-        let kept = self.csnzi.named(self.csnzi.note_write(), share, entry);
+        let kept = self.csnzi.with_reader(Counts::EMPTY, share, entry);
         hold.holder.note_erased();
         if !self.csnzi.root.replace(hold.holder.in_root(), kept.root()) {
             self.stop_writing(hold, kept, entry);
         }
-        claim.into_ticket(share)
+        Ticket::counted(claim, share)
     }
 
     /// Changes a held root that has a flag set to `kept`. `reader` is the caller, if that counts it.
@@ -179,12 +187,6 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize, con
         loop {
             let old = root.peek();
             if !old.is_contended() {
-                // No reader can use leaves during a trial, and one that a `fork` cut short never ends.
-                let kept = if old.is_on_trial() {
-                    kept.with_mode(Mode::Counted)
-                } else {
-                    kept
-                };
                 // The metalock is not held, because the next owner of a mutex may free it at once.
                 if root.replace(old, old.becoming(kept.root())) {
                     return;

@@ -10,7 +10,9 @@
 mod clock;
 mod pool;
 mod priority;
+mod reader;
 mod registry;
+mod sharers;
 mod signals;
 mod slot;
 mod thread;
@@ -22,9 +24,10 @@ pub use priority::Priority;
 pub use thread::Thread;
 
 pub(crate) use clock::{deadline_after, require_clock};
-pub(crate) use registry::{Group, Reader};
+pub(crate) use reader::Reader;
+pub(crate) use sharers::{Member, Sharers};
 pub(crate) use signals::{Call, Life};
-pub(crate) use slot::{LEAF_SLOTS, Name, SLOTS, Slot, Tag};
+pub(crate) use slot::{Name, SLOTS, Slot, Tag};
 cfg_select! {
     goll_sim => { pub use registry::Registry; }
     _ => { pub(crate) use registry::Registry; }
@@ -182,8 +185,8 @@ pub unsafe trait Platform: Sized + 'static {
     /// [`Policy::barrier(false)`](crate::policy::Policy::barrier).
     const BARRIER: Option<fn()> = None;
 
-    /// Whether [`BARRIER`](Self::BARRIER) is fast at present. Locks stop relying on it while it is not,
-    /// though each may call it a few times more.
+    /// Whether [`BARRIER`](Self::BARRIER) is fast at present. While it is not, a lock stops relying on it
+    /// at its next write. It is asked at the first read after each write, so it should be quick.
     #[inline]
     fn barrier_works() -> bool {
         true

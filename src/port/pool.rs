@@ -30,10 +30,20 @@ pub struct Record<P: Platform, L = ()> {
     /// Keeps tasks off each other's cache lines, except on a microcontroller.
     #[cfg(any(target_has_atomic = "64", feature = "futex"))]
     _alignment: [crossbeam_utils::CachePadded<()>; 0],
+    parts: Parts<P, L>,
+}
+
+// The thread comes first, so that the fast paths reach its fields with short instructions.
+#[repr(C)]
+struct Parts<P: Platform, L> {
+    thread: UnsafeCell<MaybeUninit<Thread<P>>>,
+    own: Own<L>,
+}
+
+struct Own<L> {
     state: AtomicU8,
     index: UnsafeCell<usize>,
     local: UnsafeCell<MaybeUninit<L>>,
-    thread: UnsafeCell<MaybeUninit<Thread<P>>>,
 }
 
 // SAFETY: invariant 1. The `L` is only ever shared, and is neither moved out nor dropped.
@@ -45,10 +55,14 @@ impl<P: Platform, L> Record<P, L> {
             Self {
                 #[cfg(any(target_has_atomic = "64", feature = "futex"))]
                 _alignment: [],
-                state: AtomicU8::new(FRESH),
-                index: UnsafeCell::new(0),
-                local: UnsafeCell::new(MaybeUninit::zeroed()),
-                thread: UnsafeCell::new(MaybeUninit::zeroed()),
+                parts: Parts {
+                    thread: UnsafeCell::new(MaybeUninit::zeroed()),
+                    own: Own {
+                        state: AtomicU8::new(FRESH),
+                        index: UnsafeCell::new(0),
+                        local: UnsafeCell::new(MaybeUninit::zeroed()),
+                    },
+                },
             }
         }
     }
@@ -58,7 +72,7 @@ impl<P: Platform, L> Record<P, L> {
     #[must_use]
     pub fn thread(&self) -> &Thread<P> {
         // SAFETY: invariant 1.
-        unsafe { (*self.thread.get()).assume_init_ref() }
+        unsafe { (*self.parts.thread.get()).assume_init_ref() }
     }
 
     /// The port's data. It starts as `L::default()`, and each later task finds it as the last left it.
@@ -66,7 +80,7 @@ impl<P: Platform, L> Record<P, L> {
     #[must_use]
     pub fn local(&self) -> &L {
         // SAFETY: invariant 1.
-        unsafe { (*self.local.get()).assume_init_ref() }
+        unsafe { (*self.parts.own.local.get()).assume_init_ref() }
     }
 
     /// The record's position in its pool, from zero.
@@ -74,7 +88,7 @@ impl<P: Platform, L> Record<P, L> {
     #[must_use]
     pub fn index(&self) -> usize {
         // SAFETY: invariant 1.
-        unsafe { *self.index.get() }
+        unsafe { *self.parts.own.index.get() }
     }
 
     /// Gives the record back to its pool. It never waits, so a handler or the scheduler may call it.
@@ -97,7 +111,7 @@ impl<P: Platform, L> Record<P, L> {
     #[inline]
     pub(crate) fn retire(&self) {
         // Release: partner of the load and the exchange in `try_take`, and of `Pool::in_state`.
-        self.state.store(RETIRED, Release);
+        self.parts.own.state.store(RETIRED, Release);
     }
 
     fn try_take(
@@ -110,27 +124,33 @@ impl<P: Platform, L> Record<P, L> {
         L: Default,
     {
         // Acquire, twice: partner of `retire`.
-        let state = self.state.load(Acquire);
+        let state = self.parts.own.state.load(Acquire);
         let next = match state {
             FRESH => STARTING,
             // Nobody is to be boosted or blamed in place of a task that has left a lock held.
             RETIRED if !self.thread().holds_locks() => LIVE,
             _ => return false,
         };
-        if (self.state.compare_exchange(state, next, Acquire, Relaxed)).is_err() {
+        if (self
+            .parts
+            .own
+            .state
+            .compare_exchange(state, next, Acquire, Relaxed))
+        .is_err()
+        {
             return false;
         }
         if state == FRESH {
             // SAFETY: we alone took it out of `FRESH`.
             unsafe {
-                *self.index.get() = index;
-                (*self.local.get()).write(L::default());
+                *self.parts.own.index.get() = index;
+                (*self.parts.own.local.get()).write(L::default());
                 // Not the unique reference that `write` returns, which any other use would end.
                 let parker = parker(self.local());
-                (*self.thread.get()).write(Thread::new(parker, Priority::ORDINARY));
+                (*self.parts.thread.get()).write(Thread::new(parker, Priority::ORDINARY));
             }
             // Release: partner of `Pool::in_state`.
-            self.state.store(LIVE, Release);
+            self.parts.own.state.store(LIVE, Release);
         } else if !has_exited(self.local()) || self.thread().holds_locks() {
             // A task has used it since the first look, or still may.
             self.retire();
@@ -237,7 +257,7 @@ impl<P: Platform, const N: usize, L: Default + Sync> Pool<P, N, L> {
     #[allow(dead_code, reason = "only platforms with `fork` call it")]
     pub(crate) fn abandon_all(&self) -> impl Iterator<Item = &Record<P, L>> {
         // Relaxed: there is only one thread.
-        (self.ever_used()).inspect(|record| record.state.store(LIVE, Relaxed))
+        (self.ever_used()).inspect(|record| record.parts.own.state.store(LIVE, Relaxed))
     }
 
     /// The records that are claimed or retired. A thread may go on using one that it has retired.
@@ -249,7 +269,7 @@ impl<P: Platform, const N: usize, L: Default + Sync> Pool<P, N, L> {
     fn in_state(&self, wanted: impl Fn(u8) -> bool) -> impl Iterator<Item = &Record<P, L>> {
         self.records().filter(move |record| {
             // Acquire: partner of the stores in `try_take` and `retire`.
-            let state = record.state.load(Acquire);
+            let state = record.parts.own.state.load(Acquire);
             matches!(state, LIVE | RETIRED) && wanted(state)
         })
     }

@@ -1,46 +1,28 @@
 //! The list of every thread that has read a lock, through which a writer finds the slots.
 //!
-//! Records are `'static`, so they join it once and never leave, and it is read without a lock. They
-//! are dealt into groups in turn, so that a lock can say which groups are worth a visit.
+//! Records are `'static`, so they join it once and never leave, and it is read without a lock. They are
+//! numbered as they join, and dealt into [groups](super::sharers) in turn.
 //!
 //! Each copy of the crate in a process has a registry of its own, for the records that it makes.
 //!
-//! Joining is `SeqCst`, and its partner is the fence or the change of a lock's root that comes before
-//! each search. So a search that has to see a slot also sees its record on the list.
+//! A thread joins with `SeqCst` before it sets a slot, and a writer reads the lists with `SeqCst` after it
+//! has changed the lock's root. So a writer that has to see a slot also sees its record on the list.
 #![cfg_attr(loom, allow(clippy::modulo_one, reason = "models have one group"))]
 
-use super::slot::{SLOTS, Slot};
-use super::{Platform, Priority, Thread};
+use super::sharers::{GROUPS, GroupSet};
+use super::{Name, Platform, Reader, Sharers, Thread};
 use crate::primitive::{
-    Atomic, AtomicU32, AtomicUsize, Half, MODEL_SCALE,
-    Ordering::{Acquire, Relaxed, SeqCst},
+    AtomicU8, AtomicUsize, Half,
+    Ordering::{Relaxed, SeqCst},
     ROOMY, array, const_fn,
 };
-use core::{any::TypeId, fmt, iter, mem::offset_of, ptr};
+use core::{fmt, iter, mem::offset_of, ptr};
 
-/// How many groups there are.
-const GROUPS: usize = if ROOMY && !MODEL_SCALE { 128 } else { 1 };
+/// How many serial numbers a record takes at a time, so that threads which name new locks share no counter.
+const SERIALS_IN_BLOCK: usize = if ROOMY { 256 } else { 1 };
 
-/// One of the lists of a registry, as a bit in an array of bytes: the form in which a read needs it.
-#[derive(Clone, Copy)]
-pub(crate) struct Group {
-    /// It takes no room where there is only one group.
-    byte: [u8; (GROUPS > 8) as usize],
-    pub(crate) bit: u8,
-}
-
-impl Group {
-    /// That of a record that has not joined.
-    pub(crate) const NONE: Self = Self {
-        byte: [0; _],
-        bit: 0,
-    };
-
-    #[inline(always)]
-    pub(crate) fn byte(self) -> usize {
-        self.byte.first().map_or(0, |&byte| byte.into())
-    }
-}
+/// How many blocks there are before names repeat. Only a 32-bit target ever gets that far.
+const BLOCKS: usize = (1 << (usize::BITS - 2)) / SERIALS_IN_BLOCK;
 
 /// The threads that have read a lock. A simulator makes one for each machine.
 #[cfg_attr(
@@ -50,83 +32,49 @@ impl Group {
 pub struct Registry {
     /// The address of the latest [`Reader`] of each group, or zero.
     groups: [AtomicUsize; GROUPS],
+    /// How many threads have joined. Only its changes matter, so it is `Relaxed`.
     members: AtomicUsize,
-    /// How many locks have been numbered. Only its changes matter, so it is `Relaxed`.
-    numbered: AtomicU32,
+    /// How many blocks of serial numbers have been taken. It never goes back under [`BLOCKS`]. Only its
+    /// changes matter, so it is `Relaxed`.
+    blocks: AtomicUsize,
+    /// How many barriers writers have paid for plain reads, up to a limit. It is a hint, and `Relaxed`.
+    pub(crate) barriers: AtomicU8,
 }
 
-/// The part of a thread's record that is the same on every platform.
-// The first slot is at the start of the record, which saves every read an instruction.
-#[repr(C)]
-pub(crate) struct Reader {
-    pub(crate) slots: [Slot; SLOTS],
-    /// The address of the reader that joined the group before, or zero. Joining publishes it.
-    next: AtomicUsize,
-    /// Moves on with each read that is not plain; see `csnzi::threaded::trend`. Only the thread, or
-    /// whoever grants it a read, uses it.
-    pub(crate) odometer: Atomic<Half>,
-    /// `| locks that name this thread as their exclusive holder | lending | in a call |`. Only the thread
-    /// stores to it.
-    pub(super) holds: Atomic<Half>,
-    /// The platform of the record that this is part of, and the registry of the copy that made it.
-    origin: fn() -> (TypeId, &'static Registry),
+/// What is left of a block of serial numbers.
+#[derive(Clone, Copy)]
+pub(super) struct Serials {
+    next: usize,
+    end: usize,
+    are_unique: bool,
 }
 
-impl Reader {
-    const_fn! {
-        pub(super) fn new<P: Platform>() -> Self {
-            Self {
-                next: AtomicUsize::new(0),
-                odometer: Atomic::<Half>::new(0),
-                holds: Atomic::<Half>::new(0),
-                slots: array![Slot::new(); SLOTS],
-                origin: || (TypeId::of::<P>(), Registry::of::<P>()),
-            }
+/// A name for a new lock.
+pub(crate) struct NewName {
+    pub(crate) name: Name,
+    /// Whether no other lock has had it from this registry, or ever will while it is unique itself.
+    pub(crate) is_unique: bool,
+}
+
+impl Serials {
+    pub(super) const NONE: Self = Self {
+        next: 0,
+        end: 0,
+        are_unique: false,
+    };
+
+    /// Takes the next name, from a new block of `registry` if this one is used up.
+    #[inline]
+    pub(super) fn draw(&mut self, registry: impl FnOnce() -> &'static Registry) -> NewName {
+        if self.next == self.end {
+            *self = registry().take_block();
         }
-    }
-
-    /// Whether waiters for any lock that it reads lend it priority.
-    #[inline]
-    pub(crate) fn is_lent_to(&self) -> bool {
-        self.lent() > Priority::ORDINARY
-    }
-
-    /// The highest priority lent to it as a reader.
-    #[inline(always)]
-    pub(super) fn lent(&self) -> Priority {
-        let mut most = Priority::ORDINARY;
-        for slot in &self.slots {
-            most = most.max(slot.lent());
+        let name = Name::of_serial(self.next);
+        self.next = self.next.wrapping_add(1);
+        NewName {
+            name,
+            is_unique: self.are_unique,
         }
-        most
-    }
-
-    /// Whether another copy of the crate made the record.
-    #[inline]
-    pub(crate) fn is_foreign<P: Platform>(&self) -> bool {
-        !ptr::eq(self.registry(), Registry::of::<P>())
-    }
-
-    /// The registry that the record belongs in, whichever copy of the crate is using it.
-    #[inline]
-    pub(crate) fn registry(&self) -> &'static Registry {
-        (self.origin)().1
-    }
-
-    /// The record that this member of a registry is part of, if its platform is `P`.
-    pub(crate) fn thread<P: Platform>(&'static self) -> Option<&'static Thread<P>> {
-        // SAFETY: `Reader::new::<P>` is called only for the field of a `Thread<P>`.
-        ((self.origin)().0 == TypeId::of::<P>()).then(|| unsafe { self.thread_unchecked() })
-    }
-
-    /// # Safety
-    ///
-    /// It is a member of a registry, and its platform is `P`, in this copy of the crate or another.
-    #[inline]
-    pub(crate) unsafe fn thread_unchecked<P: Platform>(&'static self) -> &'static Thread<P> {
-        let address = ptr::from_ref(self).addr() - offset_of!(Thread<P>, reader);
-        // SAFETY: the caller's promise, and `join` exposed the record.
-        unsafe { &*ptr::with_exposed_provenance(address) }
     }
 }
 
@@ -142,7 +90,8 @@ impl Registry {
             Self {
                 groups: array![AtomicUsize::new(0); GROUPS],
                 members: AtomicUsize::new(0),
-                numbered: AtomicU32::new(0),
+                blocks: AtomicUsize::new(0),
+                barriers: AtomicU8::new(0),
             }
         }
     }
@@ -163,51 +112,85 @@ impl Registry {
         }
     }
 
-    /// Adds `thread`, which is the caller's and in no registry.
+    /// Adds `thread`, which is the caller's and in no registry, and returns its number.
     #[inline]
-    pub(super) fn join<P: Platform>(&self, thread: &'static Thread<P>) -> Group {
-        let number = self.members.fetch_add(1, SeqCst);
+    pub(super) fn join<P: Platform>(&self, thread: &'static Thread<P>) -> usize {
+        let reader = &thread.reader;
+        let number = self.members.fetch_add(1, Relaxed);
+        for own in &reader.number {
+            own.store(number as u32, Relaxed);
+        }
         let address = ptr::from_ref(thread).expose_provenance() + offset_of!(Thread<P>, reader);
         let _ = self.groups[number % GROUPS].fetch_update(SeqCst, Relaxed, |next| {
-            thread.reader.next.store(next, Relaxed);
+            reader.next.store(next, Relaxed);
             Some(address)
         });
         // Far from the others in its low bits, which make tags, and close to zero in its high ones.
         let reading = (number as u32).wrapping_mul(0x9e37_79b9) as Half >> 9;
-        thread.reader.odometer.store(reading, Relaxed);
-        let index = (number % GROUPS) as u8;
-        Group {
-            byte: [index / 8; _],
-            bit: 1 << (index % 8),
-        }
-    }
-
-    /// How many groups have members.
-    #[inline]
-    pub(crate) fn groups_in_use(&self) -> usize {
-        if GROUPS == 1 {
-            1
-        } else {
-            self.members.load(Relaxed).min(GROUPS)
-        }
+        reader.odometer.store(reading, Relaxed);
+        number
     }
 
     /// The members of the group with this index.
     #[inline]
-    pub(crate) fn group(&self, index: usize) -> impl Iterator<Item = &'static Reader> {
+    fn group(&self, index: usize) -> impl Iterator<Item = &'static Reader> {
         // SAFETY: each link is zero or was exposed from a `'static` record, which the load acquires.
         let at = |address| unsafe { ptr::with_exposed_provenance::<Reader>(address).as_ref() };
-        // Acquire: partner of `join`, for the first member and so for all before it.
-        let first = at(self.groups[index % GROUPS].load(Acquire));
+        // SeqCst: partner of `join`, for the first member and so for all before it.
+        let first = at(self.groups[index % GROUPS].load(SeqCst));
         iter::successors(first, move |reader| at(reader.next.load(Relaxed)))
     }
 
-    /// A [name](super::Name::leaf) that no other lock gets from this registry, until they run out.
-    pub(crate) fn number_lock(&self) -> Option<u32> {
-        let last = (self.numbered).fetch_update(Relaxed, Relaxed, |last| last.checked_add(4));
-        last.ok().map(|last| last + 3)
+    /// Whether `accept` is true of every thread that `sharers` covers. It stops at the first that is not.
+    #[inline(always)]
+    pub(crate) fn all(
+        &self,
+        sharers: Sharers,
+        mut accept: impl FnMut(&'static Reader) -> bool,
+    ) -> bool {
+        let covered = sharers.groups();
+        let first = sharers.first();
+        let mut groups: GroupSet = covered | first.map_or(0, |number| 1 << (number % GROUPS));
+        let is_first = |reader: &Reader| {
+            let number = reader.number.first().map(|own| own.load(Relaxed) as usize);
+            number == first
+        };
+        while groups != 0 {
+            let index = groups.trailing_zeros() as usize;
+            groups &= groups - 1;
+            let is_covered = covered & 1 << index != 0;
+            for reader in self.group(index) {
+                if (is_covered || is_first(reader)) && !accept(reader) {
+                    return false;
+                }
+            }
+        }
+        true
+    }
+
+    #[cold]
+    fn take_block(&self) -> Serials {
+        let advance = |taken| {
+            Some(if taken == 2 * BLOCKS - 1 {
+                BLOCKS
+            } else {
+                taken + 1
+            })
+        };
+        let (Ok(block) | Err(block)) = self.blocks.fetch_update(Relaxed, Relaxed, advance);
+        // Registries start far apart, so that the names of strangers from two of them seldom match.
+        let start = ptr::from_ref(self).addr().wrapping_mul(GOLDEN_RATIO) >> 2;
+        let next = start.wrapping_add(block * SERIALS_IN_BLOCK);
+        Serials {
+            next,
+            end: next.wrapping_add(SERIALS_IN_BLOCK),
+            are_unique: block < BLOCKS,
+        }
     }
 }
+
+/// The multiplier of Fibonacci hashing.
+const GOLDEN_RATIO: usize = (0x9e37_79b9_7f4a_7c15_u64 >> (64 - usize::BITS)) as usize;
 
 impl Default for Registry {
     fn default() -> Self {
@@ -224,13 +207,29 @@ impl fmt::Debug for Registry {
 #[cfg(all(test, not(any(loom, goll_sim))))]
 mod tests {
     use super::*;
+    use std::vec::Vec;
 
     #[test]
-    fn lock_numbers_run_out_rather_than_repeat() {
-        let registry = Registry::new();
-        assert_eq!([(); 2].map(|()| registry.number_lock()), [Some(3), Some(7)]);
-        registry.numbered.store(u32::MAX - 7, Relaxed);
-        let last = [(); 3].map(|()| registry.number_lock());
-        assert_eq!(last, [Some(u32::MAX - 4), None, None]);
+    fn a_name_that_repeats_is_never_called_unique() {
+        static REGISTRY: Registry = Registry::new();
+        let mut serials = Serials::NONE;
+        let mut draw_block = || -> Vec<_> {
+            let names = (0..SERIALS_IN_BLOCK).map(|_| serials.draw(|| &REGISTRY));
+            names.map(|new| (new.name, new.is_unique)).collect()
+        };
+        let first = draw_block();
+        REGISTRY.blocks.store(BLOCKS - 1, Relaxed);
+        let last = draw_block();
+        assert!(first.iter().chain(&last).all(|&(_, is_unique)| is_unique));
+        assert!(last.iter().all(|name| !first.contains(name)));
+        for taken in [BLOCKS, 2 * BLOCKS - 1] {
+            REGISTRY.blocks.store(taken, Relaxed);
+            assert!(
+                [draw_block(), draw_block()]
+                    .concat()
+                    .iter()
+                    .all(|&(_, is_unique)| !is_unique)
+            );
+        }
     }
 }

@@ -4,72 +4,76 @@
 //!
 //! 1. Only its thread stores to a slot's `name`, `tag` and `shares`. The exception is a reserved
 //!    slot, which whoever grants the thread its read fills in.
-//! 2. `link` and `lent` change only under the metalock of the lock whose roster the slot is on, and
+//! 2. `links` and `lent` change only under the metalock of the lock whose roster the slot is on, and
 //!    `lent` under the record's lock too.
 //! 3. Nothing is ever reached through a name, because its lock may have been moved or dropped.
+//! 4. A free slot counts no guard.
 
 use super::Priority;
 use crate::primitive::{
     Atomic, AtomicU8, AtomicUsize, Half, MODEL_SCALE,
     Ordering::{Acquire, Relaxed, Release, SeqCst},
-    ROOMY, const_fn, model_fence,
+    ROOMY, Small, array, const_fn, model_fence,
 };
 use core::num::NonZero;
 
-/// How many locks a thread is sure to be named as the reader of, where there is room.
-const LOCKS: usize = 8;
+/// How many slots a thread has. Where there is room, a read takes the first whenever that is free, and it
+/// stands for one guard only. So it takes eight more to be sure of naming eight locks.
+pub(crate) const SLOTS: usize = if ROOMY && !MODEL_SCALE { 1 + 8 } else { 2 };
 
-/// How many of a thread's slots can be leaves, counted from the first. Where there is room, a read takes the
-/// first whenever that is free, even if another names the same lock, and as a leaf it is never shared.
-pub(crate) const LEAF_SLOTS: usize = if ROOMY && !MODEL_SCALE { 1 + LOCKS } else { 2 };
-
-/// How many slots a thread has. A lock can take a second, because a leaf cannot stand for a counted read,
-/// such as an upgradable one.
-pub(crate) const SLOTS: usize = LEAF_SLOTS + if ROOMY && !MODEL_SCALE { LOCKS } else { 0 };
-
-/// What a slot says that its thread reads. The two low bits say what kind of name it is.
+/// What a slot says that its thread reads. The two low bits tell the kinds apart.
+///
+/// | Bits | The rest |
+/// |---|---|
+/// | `00` | The address of a lock without leaves, or zero in a free slot |
+/// | `01` | The serial number of a lock, of which the slot is a leaf |
+/// | `11` | The serial number of a lock, to which the thread is a stranger |
+/// | `10` | Says whether the slot is reserved or lost |
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Name(usize);
 
 impl Name {
-    /// In the name of a free slot.
-    const VACANT: usize = 2;
-    /// That of a slot that is free, and remembers nothing.
-    pub(crate) const FREE: Self = Self(Self::VACANT);
+    pub(crate) const FREE: Self = Self(0);
     /// The thread is queued for a read.
-    pub(crate) const RESERVED: Self = Self(0);
+    pub(crate) const RESERVED: Self = Self(0b010);
     /// A guard remains, but its lock is no longer at the address that the slot named.
-    pub(crate) const LOST: Self = Self(4);
+    pub(crate) const LOST: Self = Self(0b110);
 
-    /// A lock that counts the reader, by its address, a multiple of 4. A [`Tag`] goes with it.
+    const LEAF: usize = 0b01;
+    const STRANGER: usize = 0b11;
+
+    /// The lock at `address`. A [`Tag`] goes with it.
     #[inline(always)]
-    pub(crate) const fn counted(address: usize) -> Self {
+    pub(crate) const fn of_address(address: usize) -> Self {
+        debug_assert!(address & Self::STRANGER == 0);
         Self(address)
     }
 
-    /// A lock of which the slot is a leaf, by the number that its registry gave it: one less than a
-    /// multiple of 4.
+    /// The leaves of the lock with this serial number, whose two highest bits are dropped.
     #[inline(always)]
-    pub(crate) const fn leaf(number: u32) -> Self {
-        Self((number as usize).wrapping_sub(Self::VACANT))
+    pub(super) const fn of_serial(serial: usize) -> Self {
+        Self(serial << 2 | Self::LEAF)
     }
 
-    /// The [`idle`](Self::idle) form of that name. For zero, which is no number, it is `RESERVED`.
+    /// The name that strangers use for the lock whose leaves have this one.
     #[inline(always)]
-    pub(crate) const fn idle_leaf(number: u32) -> Self {
-        Self(number as usize)
+    pub(crate) const fn for_strangers(self) -> Self {
+        Self(self.0 | Self::STRANGER)
     }
 
-    /// Whether it is that of a [`leaf`](Self::leaf), occupied or idle.
     #[inline(always)]
     pub(crate) const fn is_leaf(self) -> bool {
-        self.0 & 1 != 0
+        self.0 & Self::STRANGER == Self::LEAF
     }
 
-    /// That of a slot that is free, and was last the leaf with this name.
     #[inline(always)]
-    pub(crate) const fn idle(self) -> Self {
-        Self(self.0 | Self::VACANT)
+    pub(crate) const fn from_bits(bits: usize) -> Self {
+        Self(bits)
+    }
+
+    #[inline(always)]
+    pub(crate) const fn bits(self) -> usize {
+        self.0
     }
 }
 
@@ -77,25 +81,34 @@ impl Name {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Tag(pub(crate) NonZero<Half>);
 
-#[cfg(any(target_has_atomic = "64", feature = "futex"))]
-type Shares = u16;
-#[cfg(not(any(target_has_atomic = "64", feature = "futex")))]
-type Shares = u8;
+const UPGRADABLE: Small = 1 << (Small::BITS - 1);
+const MOST_SHARES: Small = UPGRADABLE - 1;
 
-const UPGRADABLE: Shares = 1 << (Shares::BITS - 1);
-const MOST_SHARES: Shares = UPGRADABLE - 1;
+/// A slot's place on a roster; see `turnstile::roster`.
+pub(crate) struct Links {
+    /// The next entry, or zero if the slot is on no roster.
+    pub(crate) next: AtomicUsize,
+    /// A microcontroller has no room for these, and walks the roster instead.
+    pub(crate) back: [BackLinks; ROOMY as usize],
+}
+
+/// What lets a slot leave its roster without a walk.
+pub(crate) struct BackLinks {
+    pub(crate) previous: AtomicUsize,
+    /// The address of the turnstile whose roster it is, or zero.
+    pub(crate) turnstile: AtomicUsize,
+}
 
 /// One lock that a thread reads, with one guard or many.
 #[repr(C)]
 pub(crate) struct Slot {
     name: AtomicUsize,
-    /// The next entry of the roster that the slot is on, or zero; see `turnstile::roster`.
-    pub(crate) link: AtomicUsize,
+    pub(crate) links: Links,
     /// `Relaxed`: the change of the lock's root that counts the reader publishes it.
     tag: Atomic<Half>,
     /// `| UPGRADABLE | guards beyond the first |`. `Relaxed`: another thread acts on it only while
     /// this one is blocked, and so has fenced.
-    shares: Atomic<Shares>,
+    shares: Atomic<Small>,
     /// The level that the lock's waiters lend. `Relaxed`, by invariant 2.
     lent: AtomicU8,
 }
@@ -106,9 +119,15 @@ impl Slot {
             Self {
                 name: AtomicUsize::new(Name::FREE.0),
                 tag: Atomic::<Half>::new(0),
-                shares: Atomic::<Shares>::new(0),
+                shares: Atomic::<Small>::new(0),
                 lent: AtomicU8::new(0),
-                link: AtomicUsize::new(0),
+                links: Links {
+                    next: AtomicUsize::new(0),
+                    back: array![
+                        BackLinks { previous: AtomicUsize::new(0), turnstile: AtomicUsize::new(0) };
+                        ROOMY as usize
+                    ],
+                },
             }
         }
     }
@@ -119,10 +138,23 @@ impl Slot {
         Name(self.name.load(Acquire))
     }
 
+    /// The name, read after an earlier `SeqCst` change of a lock's root.
+    #[inline(always)]
+    pub(crate) fn name_in_order(&self) -> Name {
+        // SeqCst: partner of `set_fenced`. It also acquires, as `name` does.
+        Name(self.name.load(SeqCst))
+    }
+
+    /// The name, for the slot's thread or one that is ordered after it.
+    #[inline(always)]
+    pub(crate) fn own_name(&self) -> Name {
+        Name(self.name.load(Relaxed))
+    }
+
+    /// Whether it is free, for the same callers.
     #[inline(always)]
     pub(crate) fn is_free(&self) -> bool {
-        // Relaxed: the caller is the slot's thread, or is ordered after it.
-        self.name.load(Relaxed) & Name::VACANT != 0
+        self.own_name() == Name::FREE
     }
 
     #[inline(always)]
@@ -145,6 +177,7 @@ impl Slot {
     /// Sets the name before a later `SeqCst` load. On x86 that is cheaper than a store and a fence.
     #[inline(always)]
     pub(crate) fn set_fenced(&self, name: Name) {
+        // SeqCst: partner of `name_in_order`.
         self.name.swap(name.0, SeqCst);
         model_fence();
     }
@@ -163,7 +196,14 @@ impl Slot {
 
     #[inline]
     pub(crate) fn toggle_upgradable(&self) {
-        (self.shares).store(self.shares.load(Relaxed) ^ UPGRADABLE, Relaxed);
+        let shares = self.shares.load(Relaxed);
+        self.shares.store(shares ^ UPGRADABLE, Relaxed);
+    }
+
+    /// Whether it stands for more than one guard.
+    #[inline]
+    pub(crate) fn is_shared(&self) -> bool {
+        self.shares.load(Relaxed) & MOST_SHARES != 0
     }
 
     /// Whether there is room to count another guard.
@@ -172,8 +212,10 @@ impl Slot {
         self.shares.load(Relaxed) & MOST_SHARES != MOST_SHARES
     }
 
+    /// Counts one guard more.
     #[inline]
     pub(crate) fn share(&self) {
+        debug_assert!(!self.is_free(), "invariant 4");
         self.shares.store(self.shares.load(Relaxed) + 1, Relaxed);
     }
 
@@ -181,15 +223,19 @@ impl Slot {
     #[inline(always)]
     pub(crate) fn unshare(&self) -> bool {
         let shares = self.shares.load(Relaxed);
-        if shares != 0 {
+        let others_remain = shares & MOST_SHARES != 0;
+        if others_remain {
             self.shares.store(shares - 1, Relaxed);
         }
-        shares != 0
+        others_remain
     }
 
     /// Takes it off a roster whose waiters no longer exist, and frees it if its thread `is_gone` too.
     pub(crate) fn reset(&self, is_gone: bool) {
-        self.link.store(0, Relaxed);
+        self.links.next.store(0, Relaxed);
+        for back in &self.links.back {
+            back.turnstile.store(0, Relaxed);
+        }
         self.set_lent(Priority::ORDINARY);
         if is_gone {
             self.set(Name::FREE);

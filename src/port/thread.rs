@@ -12,9 +12,12 @@
 //! The priorities are read without the lock. The fence that makes a blocking thread see a boost
 //! is described in `turnstile::presence`.
 
+use super::registry::{NewName, Serials};
 use super::signals::Signals;
-use super::{Group, Metalock, Platform, Priority, Reader, Slot, locked};
-use crate::primitive::{AtomicU8, AtomicUsize, Cell, Half, Ordering::Relaxed, ROOMY, const_fn};
+use super::{Member, Metalock, Platform, Priority, Reader, Slot, locked};
+use crate::primitive::{
+    AtomicU8, AtomicUsize, Cell, Half, Ordering::Relaxed, ROOMY, Small, const_fn,
+};
 use crate::{trace::Event, turnstile::Notes};
 use core::sync::atomic::{Ordering::SeqCst, compiler_fence};
 use core::{fmt, ptr, ptr::NonNull};
@@ -28,16 +31,19 @@ const HOLD: i8 = 1 << 2;
 ///
 /// A lock may name its owner long after that thread has forgotten its guard and exited, so records
 /// are `'static`: keep them in a [`Pool`](super::Pool), and reuse one when its thread has gone and it no longer
-/// [holds locks](Self::holds_locks). Reuse it as it is, and never overwrite it: writers go on
-/// looking at every record that has read a lock.
+/// [holds locks](Self::holds_locks). Reuse it as it is, and never overwrite it: a writer may
+/// look at any record that has read a lock.
 // Below its address, lock words keep three flags, and rosters the index of a slot.
 #[repr(align(8))]
 #[cfg_attr(any(target_has_atomic = "64", feature = "futex"), repr(align(32)))]
 #[repr(C)]
 pub struct Thread<P: Platform> {
+    /// Its place among a lock's sharers, once it has joined its registry. A microcontroller works that out
+    /// each time. Only the thread uses it, or whoever grants it a read.
+    member: Cell<[Member; ROOMY as usize]>,
     pub(crate) reader: Reader,
-    /// The address of its registry, where there is room to spare a call. Only the thread uses it.
-    home: Cell<[usize; ROOMY as usize]>,
+    /// The names that it has yet to give to locks. Only the thread uses it.
+    serials: Cell<[Serials; ROOMY as usize]>,
     loans: Link<P>,
     /// Where the thread waits; see `turnstile::presence`.
     pub(crate) presence: AtomicUsize,
@@ -51,8 +57,9 @@ pub struct Thread<P: Platform> {
     base: AtomicU8,
     due: AtomicU8,
     effective: AtomicU8,
-    /// Its group in the registry. Only the thread itself uses it.
-    group: Cell<Group>,
+    /// How many reads it has sampled, from one, or zero until it has joined its registry. Only the thread
+    /// uses it.
+    samples: Cell<Small>,
     /// The thread's depth in the walk, or zero when it is not on the list.
     pub(crate) walk_depth: Cell<u8>,
     pub(crate) notes: Notes<P>,
@@ -87,8 +94,9 @@ impl<P: Platform> Thread<P> {
                 effective: AtomicU8::new(base.level()),
                 loans: Cell::new(None),
                 reader: Reader::new::<P>(),
-                group: Cell::new(Group::NONE),
-                home: Cell::new([0; _]),
+                samples: Cell::new(0),
+                member: Cell::new([Member::NOBODY; _]),
+                serials: Cell::new([Serials::NONE; _]),
                 recent: Cell::new(None),
                 presence: AtomicUsize::new(0),
                 walk_next: Cell::new(None),
@@ -143,35 +151,6 @@ impl<P: Platform> Thread<P> {
         // Relaxed: the caller is ordered after the only thread that stores.
         self.reader.holds.load(Relaxed) & !(IN_CALL | LENDING) != 0
             || !self.reader.slots.iter().all(Slot::is_free)
-    }
-
-    /// The group of this thread, which is the caller's.
-    #[inline(always)]
-    pub(crate) fn group(&self) -> Group {
-        self.group.get()
-    }
-
-    /// Lets writers find the slots of this thread, which is the caller's.
-    #[inline(always)]
-    pub(crate) fn join_registry(&'static self) {
-        if self.group().bit == 0 {
-            self.join();
-        }
-    }
-
-    #[cold]
-    #[inline(never)]
-    fn join(&'static self) {
-        let registry = self.reader.registry();
-        self.group.set(registry.join(self));
-        self.home.set([ptr::from_ref(registry).addr(); _]);
-    }
-
-    /// The address of the registry that this thread, which is the caller's, has joined.
-    #[inline(always)]
-    pub(crate) fn home(&self) -> usize {
-        let home = self.home.get().first().copied();
-        home.unwrap_or_else(|| ptr::from_ref(self.reader.registry()).addr())
     }
 
     /// Adds `change` to the number of locks that name this thread, which must be the caller's.
@@ -303,6 +282,64 @@ impl<P: Platform> Thread<P> {
         // Relaxed: there is only one thread.
         self.due.store(base, Relaxed);
         self.effective.store(base, Relaxed);
+    }
+}
+
+/// The thread as a member of its registry. Each of these is for the caller's own thread.
+impl<P: Platform> Thread<P> {
+    #[inline(always)]
+    pub(crate) fn has_joined(&self) -> bool {
+        self.samples.get() != 0
+    }
+
+    /// Lets writers find the thread's slots.
+    #[inline(always)]
+    pub(crate) fn join_registry(&'static self) {
+        if !self.has_joined() {
+            self.join();
+        }
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn join(&'static self) {
+        let registry = self.reader.registry();
+        let number = registry.join(self);
+        let home = ptr::from_ref(registry).expose_provenance();
+        self.member.set([Member::new(home, number); _]);
+        // Threads start apart, so that many which read in step do not all count the same samples.
+        self.samples.set((number as Small).saturating_add(1));
+    }
+
+    /// The thread's place among a lock's sharers. Whoever grants the thread a read may ask too.
+    #[inline(always)]
+    pub(crate) fn member(&self) -> Member {
+        let in_only_group = || {
+            let home = ptr::from_ref(self.reader.registry()).expose_provenance();
+            Member::new(home, 0)
+        };
+        self.member
+            .get()
+            .first()
+            .copied()
+            .unwrap_or_else(in_only_group)
+    }
+
+    /// A name for a lock that has none.
+    #[inline]
+    pub(crate) fn draw_name(&self) -> NewName {
+        let mut serials = self.serials.get().first().copied().unwrap_or(Serials::NONE);
+        let new = serials.draw(|| self.reader.registry());
+        self.serials.set([serials; _]);
+        new
+    }
+
+    /// Counts one more sample, and returns the count. It wraps.
+    #[inline]
+    pub(crate) fn count_sample(&self) -> usize {
+        let count = self.samples.get();
+        self.samples.set(count.checked_add(1).unwrap_or(1));
+        usize::from(count) - 1
     }
 }
 

@@ -10,7 +10,7 @@
 use super::step::{Attention, Effect, booster, keep_boost, step};
 use super::{Notes, Resource, Waiter, presence};
 use crate::port::{
-    Call, Lender, Loan, Metalock, Platform, Priority, Reader, Registry, Thread, locked,
+    Call, Lender, Loan, Metalock, Platform, Priority, Registry, Sharers, Thread, locked,
 };
 use crate::primitive::abort_on_unwind;
 use core::ptr;
@@ -171,23 +171,22 @@ fn walk_from<P: Platform>(thread: &'static Thread<P>) -> (Attention, fn()) {
 /// It finds them in the registry, since their roster may be gone. So it may take over a walk that a more
 /// urgent thread was going to make, and it runs at the priority that it carries until it has finished.
 pub(crate) fn sweep<P: Platform>() {
-    let registry = Registry::of::<P>();
     let kept = Loan::<P>::new(Lender::Itself);
-    let mut group = 0;
-    while group < registry.groups_in_use() {
-        let threads = registry.group(group).filter_map(Reader::thread::<P>);
-        group += 1;
-        for thread in threads {
-            if thread.is_overdue() {
-                // SAFETY: it is cancelled below, and every caller aborts if this unwinds.
-                unsafe { keep_boost(&kept, booster::<P>(), thread.due_priority()) };
-                if walk_from(thread).0 != Attention::None {
-                    group = 0;
+    let mut is_done = false;
+    while !is_done {
+        is_done = true;
+        Registry::of::<P>().all(Sharers::EVERYONE, |reader| {
+            match reader.thread::<P>() {
+                Some(thread) if thread.is_overdue() => {
+                    // SAFETY: it is cancelled below, and every caller aborts if this unwinds.
+                    unsafe { keep_boost(&kept, booster::<P>(), thread.due_priority()) };
+                    is_done &= walk_from(thread).0 == Attention::None;
                 }
-            } else if thread.reader.is_lent_to() {
-                thread.rouse();
+                Some(thread) if reader.is_lent_to() => thread.rouse(),
+                _ => {}
             }
-        }
+            true
+        });
     }
     kept.cancel();
 }

@@ -48,7 +48,8 @@ fn heir<P: Platform>(
     }
     let count = readers().count();
     let (reader, slot) = readers().nth(round.0.checked_rem(count)?)?;
-    // A counted reader learns of waiters in the very change that lets them in. A leaf learns after it.
+    // A reader that is only counted learns of waiters in the very change that lets them in. A leaf learns
+    // after it.
     let is_sure = count == 1 && waiter.role().is_in(Roles::EXCLUSIVE) && !slot.name().is_leaf();
     Some((reader, (!is_sure).then_some(SLICE)))
 }

@@ -32,7 +32,7 @@ impl<'a, P: Platform> Line<'a, P> {
         Self {
             turnstile,
             chosen: Queue::new(),
-            roster: Roster::new(),
+            roster: Roster::new(turnstile),
             is_stirred: Cell::new(true),
             kept: Loan::new(Lender::Itself),
             me: booster::<P>(),

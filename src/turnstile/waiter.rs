@@ -152,7 +152,7 @@ impl<P: Platform> Waiter<P> {
             lends: Cell::new(false),
             is_next: Cell::new(false),
             leaves: Cell::new(Recent::LeftQueue),
-            roster: Roster::new(),
+            roster: Roster::new(resource.turnstile()),
             knows_readers: Cell::new(false),
             named_in: Cell::new(None),
             stage: AtomicU8::new(Stage::Outside as u8),
@@ -204,7 +204,7 @@ impl<P: Platform> Waiter<P> {
     }
 
     #[inline]
-    pub(super) fn is_for(&self, thread: &Thread<P>) -> bool {
+    pub(crate) fn is_for(&self, thread: &Thread<P>) -> bool {
         self.thread.is_some_and(|own| ptr::eq(own, thread))
     }
 

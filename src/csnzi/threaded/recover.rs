@@ -1,6 +1,6 @@
 //! Finding the ticket of a counted reader that has not kept it.
 
-use super::{Claim, Share, Threaded, Ticket};
+use super::{Threaded, Ticket};
 use crate::port::{Platform, Slot};
 
 impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize>
@@ -13,10 +13,8 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize>
     #[inline]
     pub(crate) fn recover_read(&self) -> Ticket {
         const { assert!(!Self::HAS_LEAVES, "a leaf that is not found is never left") };
-        let tag = self.tag();
-        let has_read = |slot: &&Slot| self.names_counted(slot, tag) && !slot.is_just_upgradable();
-        let slot = (self.reader()).and_then(|me| me.reader.slots.iter().find(has_read));
-        // The slot counts the guard already, and a free claim adds none.
-        (slot.map_or(Claim::Nothing, Claim::Free)).into_ticket(Share::Read)
+        let has_read = |slot: &&Slot| self.is_counted(slot) && !slot.is_just_upgradable();
+        let me = self.reader();
+        Ticket::recovered(me.and_then(|me| me.reader.used_slots().iter().find(has_read)))
     }
 }

@@ -1,54 +1,55 @@
 //! The root word of a lock's C-SNZI, which is also the lock word of GOLL.
 //!
 //! ```text
-//! counting:  | count | tag | mode | UPGRADABLE | CLOSED | TRIAL | CONTENDED | 0    |
-//! held:      | holder's address                         | TRIAL | CONTENDED | HELD |
+//! with leaves:  | count | sharers | STRANGERS | FENCED | PLAIN | samples | UPGRADABLE | CLOSED | TRIAL | CONTENDED | 0    |
+//! without:      | count | tag                                            | UPGRADABLE | CLOSED | 0     | CONTENDED | 0    |
+//! held:         | holder's address                                                             | TRIAL | CONTENDED | HELD |
 //! ```
 //!
-//! - `count` counts arrivals at the root. `UPGRADABLE` stands for one more, the upgradable reader.
-//! - `tag` is in the slots that name those readers. Zero is no tag, and so is any value while there
-//!   is no such reader.
-//! - A root without surplus has no use for its counts, so a writer keeps its name there, as in the
-//!   Solaris lock. One instruction then takes the lock and records whom to boost.
-//! - `CONTENDED` says that the queue has waiters. Readers then arrive only through the turnstile.
-//! - `CLOSED` comes only with `CONTENDED`, and says that they would wait there.
-//! - `TRIAL` stops arrivals at leaves while a writer looks at those. Only that writer clears it.
+//! | Field | Meaning |
+//! |---|---|
+//! | `HELD` | A writer is inside. It keeps its name in place of the counts, as in the Solaris lock, so one instruction takes the lock and records whom to boost. |
+//! | `CONTENDED` | The queue has waiters. Readers then arrive only through the turnstile. |
+//! | `TRIAL` | A writer is looking at the leaves, so new readers are counted. Only that writer clears it. |
+//! | `CLOSED` | New readers would have to wait in the queue. It comes only with `CONTENDED`. |
+//! | `count` | How many plain reads are counted. `UPGRADABLE` stands for one more, the upgradable read. |
+//! | `sharers` | The threads that have had a leaf since the last write |
+//! | `STRANGERS` | Since the last write, a counted reader has come that is not among the sharers. |
+//! | `FENCED` | Readers fence as they leave, so no waiter needs the barrier. |
+//! | `samples`, `PLAIN` | Four samples carry into `PLAIN`. Readers then do not fence as they arrive, so every writer needs the barrier. |
+//! | `tag` | It is in the slots of the counted readers. Zero is no tag, and so is any value while nobody is counted. |
+//!
+//! A root is *open* if it has none of `HELD`, `CONTENDED` and `TRIAL`.
 
 use crate::csnzi::{COUNT_BITS, MAX_COUNT};
-use crate::port::Tag;
+use crate::port::{Member, Sharers, Tag};
 use crate::primitive::{
     AtomicUsize, Half,
     Ordering::{AcqRel, Acquire, Relaxed, Release, SeqCst},
-    const_fn,
+    const_fn, model_fence,
 };
 use core::num::NonZero;
 
 const HELD: usize = 1;
 const CONTENDED: usize = 1 << 1;
 const TRIAL: usize = 1 << 2;
-const ADDRESS: usize = !(HELD | CONTENDED | TRIAL);
+const NOT_OPEN: usize = HELD | CONTENDED | TRIAL;
+const ADDRESS: usize = !NOT_OPEN;
 
 const CLOSED: usize = 1 << 3;
 const UPGRADABLE: usize = 1 << 4;
-const MODE_SHIFT: u32 = 5;
-const MODE: usize = 0b11 << MODE_SHIFT;
-const TAG_SHIFT: u32 = 7;
 const ARRIVAL: usize = 1 << (usize::BITS - COUNT_BITS);
 const COUNT: usize = !(ARRIVAL - 1);
-const TAG: usize = (Half::MAX as usize) << TAG_SHIFT & !COUNT;
 
-/// Where readers arrive, and who pays for the order between a slot and the root.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) enum Mode {
-    /// At the root. No leaf is occupied.
-    Counted,
-    /// At leaves, with a fence on the way in and another on the way out.
-    Fenced,
-    /// At leaves, with a fence on the way in. A waiter that sleeps behind one needs the barrier.
-    HalfFenced,
-    /// At leaves, with no fence. Every writer needs the barrier.
-    Plain,
-}
+const SAMPLE: usize = 1 << 5;
+const SAMPLES: usize = 0b11 * SAMPLE;
+const PLAIN: usize = SAMPLES + SAMPLE;
+const FENCED: usize = 1 << 8;
+const STRANGERS: usize = 1 << 9;
+static_assertions::const_assert_eq!(Sharers::MASK & (COUNT | (2 * STRANGERS - 1)), 0);
+
+const TAG_SHIFT: u32 = 5;
+const TAG: usize = (Half::MAX as usize) << TAG_SHIFT & !COUNT;
 
 /// One of the two kinds of read.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -76,7 +77,7 @@ impl Root {
     /// Held by the thread whose record is at `address`, a multiple of 8, or zero for no record.
     #[inline(always)]
     pub(crate) const fn held_by(address: usize) -> Self {
-        Self(address | HELD)
+        Self(address + HELD)
     }
 
     /// The address given to [`held_by`](Self::held_by), or zero.
@@ -88,17 +89,24 @@ impl Root {
     /// The counts, unless a holder's name is in their place.
     #[inline(always)]
     pub(crate) const fn counts(self) -> Option<Counts> {
-        if self.is_held() {
-            None
-        } else {
-            Some(Counts(self.0))
-        }
+        self.counts_unless(HELD)
     }
 
     /// The counts, unless the root is held or has waiters.
     #[inline(always)]
     pub(crate) const fn uncontended(self) -> Option<Counts> {
-        if self.0 & (HELD | CONTENDED) == 0 {
+        self.counts_unless(HELD | CONTENDED)
+    }
+
+    /// The counts, if readers may arrive at their leaves.
+    #[inline(always)]
+    pub(super) const fn open(self) -> Option<Counts> {
+        self.counts_unless(NOT_OPEN)
+    }
+
+    #[inline(always)]
+    const fn counts_unless(self, flags: usize) -> Option<Counts> {
+        if self.0 & flags == 0 {
             Some(Counts(self.0))
         } else {
             None
@@ -120,35 +128,40 @@ impl Root {
         self.0 & TRIAL != 0
     }
 
-    /// Whether nobody holds it, wants it or may be at a leaf.
+    /// Whether nobody holds or wants a lock without leaves.
     #[inline(always)]
-    pub(crate) const fn is_free(self) -> bool {
+    pub(super) const fn is_free_apart_from_tag(self) -> bool {
         self.0 & !TAG == 0
     }
 
-    /// How readers may be inside. A held root has none at its leaves.
+    /// Whether it is open, and has `member` among its sharers.
     #[inline(always)]
-    pub(crate) const fn mode(self) -> Mode {
-        match self.counts() {
-            Some(counts) => counts.mode(),
-            None => Mode::Counted,
-        }
+    pub(super) const fn is_open_to(self, member: Member) -> bool {
+        self.0 & (Sharers::NUMBER | NOT_OPEN) == member.alone || self.is_open_with(member.group)
     }
 
-    /// How a reader may arrive at its leaf now, or [`Mode::Counted`] if it may not.
+    /// Whether it is open and `PLAIN`, and has the group of `member` among its sharers.
     #[inline(always)]
-    pub(super) const fn leaf_mode(self) -> Mode {
-        if self.0 & (CONTENDED | TRIAL) == 0 {
-            self.mode()
-        } else {
-            Mode::Counted
-        }
+    pub(super) const fn is_plain_for(self, member: Member) -> bool {
+        self.is_open_with(member.group | PLAIN)
     }
 
-    /// Whether [`leaf_mode`](Self::leaf_mode) is plain, in one test.
+    /// Whether it is open and has all of `bits`. After the flip, every bit that is as it should be is zero.
     #[inline(always)]
-    pub(super) const fn is_plain(self) -> bool {
-        (self.0 ^ MODE) & (HELD | CONTENDED | TRIAL | MODE) == 0
+    const fn is_open_with(self, bits: usize) -> bool {
+        (self.0 ^ !NOT_OPEN) & (bits | NOT_OPEN) == 0
+    }
+
+    /// Whether it is open, counts nobody, and has `member` for its only sharer.
+    #[inline(always)]
+    pub(super) const fn has_only(self, member: Member) -> bool {
+        self.0 & !(SAMPLES | FENCED) == member.alone
+    }
+
+    /// Whether a reader that has freed its leaf has more to do. A holder's address may say so falsely.
+    #[inline(always)]
+    pub(super) const fn is_fenced_or_contended(self) -> bool {
+        self.0 & (FENCED | CONTENDED) != 0
     }
 
     /// `new`, with the flags that outlast a change of holder.
@@ -157,9 +170,9 @@ impl Root {
         Self(new.0 | self.0 & (CONTENDED | TRIAL))
     }
 
-    #[inline]
-    pub(super) const fn without_trial(self) -> Self {
-        Self(self.0 & !TRIAL)
+    #[inline(always)]
+    pub(super) const fn with_trial(self, is_on_trial: bool) -> Self {
+        Self(self.0 & !TRIAL | if is_on_trial { TRIAL } else { 0 })
     }
 
     /// The raw word, to tell whether it has changed.
@@ -210,6 +223,12 @@ impl Counts {
         self.0 & (COUNT | UPGRADABLE) != 0
     }
 
+    /// With one more counted reader, for whom the caller has checked that there is room.
+    #[inline(always)]
+    pub(super) const fn with_arrival(self, share: Share) -> Self {
+        Self(self.0 + share.weight())
+    }
+
     #[inline(always)]
     pub(crate) const fn is_closed(self) -> bool {
         self.0 & CLOSED != 0
@@ -219,46 +238,95 @@ impl Counts {
     pub(crate) const fn with_closed(self, closed: bool) -> Self {
         Self(self.0 & !CLOSED | if closed { CLOSED } else { 0 })
     }
+}
 
+/// The fields of a lock with leaves.
+impl Counts {
     #[inline(always)]
-    pub(crate) const fn mode(self) -> Mode {
-        match (self.0 & MODE) >> MODE_SHIFT {
-            0 => Mode::Counted,
-            1 => Mode::Fenced,
-            2 => Mode::HalfFenced,
-            _ => Mode::Plain,
+    pub(super) const fn sharers(self) -> Sharers {
+        Sharers::of_root(self.0)
+    }
+
+    /// Whether `member` is the only sharer, whatever else the root says.
+    #[inline(always)]
+    pub(super) const fn has_sole_sharer(self, member: Member) -> bool {
+        self.0 & Sharers::MASK == member.alone
+    }
+
+    /// With `member` among the sharers. If it is the first, `must_fence` says whether they are to be `FENCED`.
+    #[inline(always)]
+    pub(super) fn with_sharer(self, member: Member, must_fence: impl FnOnce() -> bool) -> Self {
+        if self.sharers().is_empty() {
+            Self(self.0 | member.as_first | if must_fence() { FENCED } else { 0 })
+        } else if self.0 & Sharers::NUMBER == member.alone {
+            self
+        } else {
+            self.with_group(member)
         }
     }
 
     #[inline(always)]
-    pub(crate) const fn with_mode(self, mode: Mode) -> Self {
-        Self(self.0 & !MODE | (mode as usize) << MODE_SHIFT)
+    pub(super) const fn with_group(self, member: Member) -> Self {
+        Self(self.0 | member.group)
     }
 
-    /// For a caller that has ordered the leaves, and kept new readers from them since.
     #[inline]
-    pub(crate) fn after_barrier(self) -> Self {
-        self.with_mode(self.mode().min(Mode::HalfFenced))
+    pub(super) const fn has_strangers(self) -> bool {
+        self.0 & STRANGERS != 0
     }
 
+    #[inline]
+    pub(super) const fn with_strangers(self) -> Self {
+        Self(self.0 | STRANGERS)
+    }
+
+    #[inline]
+    pub(super) const fn is_fenced(self) -> bool {
+        self.0 & FENCED != 0
+    }
+
+    #[inline]
+    pub(super) const fn without_fenced(self) -> Self {
+        Self(self.0 & !FENCED)
+    }
+
+    #[inline(always)]
+    pub(super) const fn is_plain(self) -> bool {
+        self.0 & PLAIN != 0
+    }
+
+    /// With one more sample. The fourth makes it `PLAIN`.
+    #[inline]
+    pub(super) const fn with_sample(self) -> Self {
+        debug_assert!(!self.is_plain() && !self.is_fenced());
+        Self(self.0 + SAMPLE)
+    }
+
+    /// For a caller that has called the barrier, and has kept the root from being open since.
+    #[inline]
+    pub(super) const fn without_plain(self) -> Self {
+        Self(self.0 & !PLAIN)
+    }
+}
+
+/// The fields of a lock without leaves.
+impl Counts {
     /// The tag of the counted readers, if any of them is named.
     #[inline(always)]
-    pub(crate) fn tag(self) -> Option<Tag> {
+    pub(super) fn tag(self) -> Option<Tag> {
         let tag = NonZero::new(((self.0 & TAG) >> TAG_SHIFT) as Half);
         tag.filter(|_| self.has_surplus()).map(Tag)
+    }
+
+    #[inline(always)]
+    pub(super) fn with_tag(self, tag: Option<Tag>) -> Self {
+        Self(self.0 & !TAG | tag.map_or(0, |tag| tag.0.get() as usize) << TAG_SHIFT)
     }
 
     /// A tag that fits the root, made of the low bits of `number`.
     #[inline(always)]
     pub(super) fn tag_from(number: Half) -> Tag {
         Tag(NonZero::new(number & (TAG >> TAG_SHIFT) as Half).unwrap_or(NonZero::<Half>::MIN))
-    }
-
-    /// With one more reader, for whom the caller has checked that there is room, and with `tag`.
-    #[inline(always)]
-    pub(super) fn with_arrival(self, share: Share, tag: Option<Tag>) -> Self {
-        let tag = tag.map_or(0, |tag| tag.0.get() as usize) << TAG_SHIFT;
-        Self((self.0 & !TAG | tag) + share.weight())
     }
 }
 
@@ -284,9 +352,10 @@ impl AtomicRoot {
         Root(self.0.load(Acquire))
     }
 
-    /// A [`load`](Self::load) that comes after an earlier `SeqCst` change of another word.
+    /// A [`load`](Self::load) that comes after an earlier `SeqCst` change of a slot.
     #[inline(always)]
     pub(super) fn load_in_order(&self) -> Root {
+        // SeqCst: partner of `begin_trial`, and of the fence that begins a waiter's search.
         Root(self.0.load(SeqCst))
     }
 
@@ -297,9 +366,10 @@ impl AtomicRoot {
     }
 
     /// Stores `new` if the word is `old`.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn replace(&self, old: Root, new: Root) -> bool {
-        (self.0.compare_exchange(old.0, new.0, AcqRel, Relaxed)).is_ok()
+        let exchange = self.0.compare_exchange(old.0, new.0, AcqRel, Relaxed);
+        exchange.is_ok()
     }
 
     /// Sets `CONTENDED`, in one instruction that a stream of readers cannot delay.
@@ -314,16 +384,23 @@ impl AtomicRoot {
         self.0.fetch_and(!CONTENDED, Release);
     }
 
-    /// Sets `TRIAL`, and returns the old value.
-    #[inline]
-    pub(super) fn begin_trial(&self) -> Root {
-        Root(self.0.fetch_or(TRIAL, AcqRel))
+    /// Sets `TRIAL` if the word is `old`, before the caller's `SeqCst` loads of the registry and the slots.
+    #[inline(always)]
+    pub(super) fn begin_trial(&self, old: Root) -> bool {
+        // SeqCst: partner of `load_in_order`.
+        let exchange = self
+            .0
+            .compare_exchange(old.0, old.0 | TRIAL, SeqCst, Relaxed);
+        model_fence();
+        exchange.is_ok()
     }
 
     /// Takes back the caller's `share`, and returns what is left.
     #[inline(always)]
     pub(super) fn subtract(&self, share: Share) -> Counts {
-        Counts(self.0.fetch_sub(share.weight(), AcqRel) - share.weight())
+        let old = Counts(self.0.fetch_sub(share.weight(), AcqRel));
+        debug_assert!(!old.root().is_held() && old.has_surplus());
+        Counts(old.0 - share.weight())
     }
 
     /// Turns the caller's upgradable read into a plain one. A full root has room for this one
@@ -339,27 +416,28 @@ mod tests {
     use super::*;
 
     #[test]
-    fn the_test_for_plain_arrival_agrees_with_its_long_form() {
-        for root in (0..1 << (TAG_SHIFT + 1)).flat_map(|low| [Root(low), Root(low | COUNT)]) {
-            assert_eq!(root.is_plain(), root.leaf_mode() == Mode::Plain, "{root:?}");
-        }
-    }
-
-    #[test]
     fn a_holder_is_never_mistaken_for_counts() {
-        for address in [0, 8, MODE, !7] {
+        for address in [0, 8, PLAIN, !7] {
             for root in [Root(0), Root(CONTENDED | TRIAL)] {
                 let held = root.becoming(Root::held_by(address));
-                assert_eq!((held.holder(), held.mode()), (address, Mode::Counted));
-                assert!(held.counts().is_none() && held.uncontended().is_none() && !held.is_free());
+                assert_eq!(held.holder(), address);
+                assert!(held.counts().is_none() && held.uncontended().is_none());
+                assert!(held.open().is_none() && !held.is_free_apart_from_tag());
             }
         }
     }
 
     #[test]
+    fn the_fourth_sample_makes_reads_plain() {
+        let third = Counts::EMPTY.with_sample().with_sample().with_sample();
+        assert!(!third.is_plain() && third.with_sample().is_plain());
+        assert_eq!(third.with_sample().without_plain(), Counts::EMPTY);
+    }
+
+    #[test]
     fn a_tag_survives_the_root_for_as_long_as_a_reader_is_counted() {
         for tag in [0, 1, Half::MAX].map(Counts::tag_from) {
-            let counts = Counts::EMPTY.with_arrival(Share::Read, Some(tag));
+            let counts = Counts::EMPTY.with_tag(Some(tag)).with_arrival(Share::Read);
             assert_eq!((counts.tag(), counts.count()), (Some(tag), 1));
             assert_eq!(Counts(counts.0 - ARRIVAL).tag(), None);
         }
