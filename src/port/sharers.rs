@@ -90,15 +90,24 @@ pub(crate) struct Member {
     pub(crate) home: usize,
     /// The set with only its number. If the number is too large for that, it equals no root.
     pub(crate) alone: usize,
-    /// What it adds to a set that has no number yet: its own, or else its group.
+    /// What it adds to an empty set: its number, or else its group.
     pub(crate) as_first: usize,
-    /// The bits of its row and its column.
-    pub(crate) group: usize,
+    /// The bits of a root that a plain read tests: its [group](Self::group), and [`Member::PLAIN_FLAGS`].
+    pub(crate) plain_test: usize,
 }
 
 impl Member {
+    /// The root's own bits in [`plain_test`](Self::plain_test).
+    pub(crate) const PLAIN_FLAGS: usize = 0b1000_0111;
+
     /// That of a thread which has not joined a registry. No lock has this home.
     pub(super) const NOBODY: Self = Self::new(usize::MAX, usize::MAX);
+
+    /// The bits of its row and its column.
+    #[inline(always)]
+    pub(crate) const fn group(self) -> usize {
+        self.plain_test & !Self::PLAIN_FLAGS
+    }
 
     /// That of the thread with this `number` in the registry at `home`.
     #[inline(always)]
@@ -115,7 +124,7 @@ impl Member {
             home,
             alone,
             as_first,
-            group,
+            plain_test: group | Self::PLAIN_FLAGS,
         }
     }
 }
@@ -128,7 +137,7 @@ mod tests {
     fn a_set_of_one_covers_that_thread_and_no_other_group() {
         for number in (0..2 * GROUPS).chain(MOST_NUMBERED - 1..MOST_NUMBERED + 2) {
             let member = Member::new(0, number);
-            let (first, other) = (Sharers(member.as_first), Sharers(member.group));
+            let (first, other) = (Sharers(member.as_first), Sharers(member.group()));
             assert_eq!(member.as_first & !Sharers::MASK, 0);
             assert_eq!(
                 (other.first(), other.groups()),
@@ -146,7 +155,7 @@ mod tests {
     #[test]
     fn a_set_covers_every_group_that_has_joined() {
         for (a, b) in (0..GROUPS).flat_map(|a| (0..GROUPS).map(move |b| (a, b))) {
-            let groups = Sharers(Member::new(0, a).group | Member::new(0, b).group).groups();
+            let groups = Sharers(Member::new(0, a).group() | Member::new(0, b).group()).groups();
             assert_eq!(groups & (1 << a | 1 << b), 1 << a | 1 << b);
             assert!(groups.count_ones() <= 4);
         }

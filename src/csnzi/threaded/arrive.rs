@@ -3,25 +3,31 @@
 use super::{Claim, Counts, Departed, Share, Threaded};
 use crate::port::{self, Platform, Slot, Thread};
 use crate::primitive::{ROOMY, light_fence};
-use core::{hint::cold_path, ptr};
+use core::{hint::cold_path, num::NonZero, ptr, ptr::NonNull};
 
-/// Where a reader arrived. It is two scalars, so that guards stay in registers.
+/// Where a reader arrived: the address of the slot that names it, or zero, plus its [`Node`].
+///
+/// It is one word, so that a guard stays in registers, and the commonest is the slot's plain address.
 #[derive(Clone, Copy)]
-pub(crate) struct Ticket {
-    /// The slot that names the reader. A leaf always has one.
-    pub(super) slot: Option<&'static Slot>,
-    pub(super) node: Node,
-}
+pub(crate) struct Ticket(NonNull<Slot>);
+
+// SAFETY: it stands for a shared reference to a `Slot`, which is `Sync`.
+unsafe impl Send for Ticket {}
+// SAFETY: as for `Send`.
+unsafe impl Sync for Ticket {}
 
 /// The node of the C-SNZI at which a reader has to depart.
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
 pub(super) enum Node {
     /// The thread's first slot, which stands for this guard alone.
-    FirstLeaf,
-    Leaf,
-    /// The reader is counted.
-    Root,
+    FirstLeaf = 0,
+    Leaf = 1,
+    /// The reader is counted. Only such a reader may lack a slot.
+    Root = 2,
 }
+
+const NODE: usize = 0b11;
+static_assertions::const_assert!(align_of::<Slot>() > NODE);
 
 impl Ticket {
     /// The ticket of a thread that has just been counted as `share`, and named if its `claim` was free.
@@ -44,20 +50,44 @@ impl Ticket {
     /// The ticket of a counted read that `slot` stands for already.
     #[inline(always)]
     pub(crate) fn recovered(slot: Option<&'static Slot>) -> Self {
-        let node = Node::Root;
-        Self { slot, node }
+        match slot {
+            Some(slot) => Self::at(Node::Root, slot),
+            None => Self(NonNull::without_provenance(
+                const { NonZero::new(Node::Root as usize).unwrap() },
+            )),
+        }
+    }
+
+    #[inline(always)]
+    fn at(node: Node, slot: &'static Slot) -> Self {
+        // SAFETY: a slot is larger than any node.
+        Self(unsafe { NonNull::from(slot).byte_add(node as usize) })
+    }
+
+    #[inline(always)]
+    pub(super) fn is_at(self, node: Node) -> bool {
+        self.0.addr().get() & NODE == node as usize
+    }
+
+    /// The slot that names the reader.
+    #[inline(always)]
+    pub(super) fn slot(self) -> Option<&'static Slot> {
+        // SAFETY: without its node it is null, or came from a `'static` reference in `at`.
+        unsafe { self.0.as_ptr().map_addr(|word| word & !NODE).as_ref() }
+    }
+
+    /// The slot, if the reader is at its first leaf.
+    #[inline(always)]
+    pub(super) fn first_leaf(self) -> Option<&'static Slot> {
+        // SAFETY: `at` has added nothing to the `'static` reference.
+        self.is_at(Node::FirstLeaf)
+            .then(|| unsafe { self.0.as_ref() })
     }
 
     /// The reader's slot, if that stands for no other guard.
     #[inline]
     pub(crate) fn unshared_slot(self) -> Option<&'static Slot> {
-        self.slot.filter(|slot| !slot.is_shared())
-    }
-
-    #[inline(always)]
-    fn at(node: Node, slot: &'static Slot) -> Self {
-        let slot = Some(slot);
-        Self { slot, node }
+        self.slot().filter(|slot| !slot.is_shared())
     }
 }
 

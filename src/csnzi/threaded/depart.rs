@@ -20,12 +20,10 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize>
     /// The common departure, for inlining. Returns whether `ticket` was of that kind.
     #[inline(always)]
     pub(crate) fn depart_fast(&self, ticket: Ticket, step: impl FnOnce(Departed)) -> bool {
-        if !Self::HAS_LEAVES || ticket.node != Node::FirstLeaf {
+        let Some(slot) = ticket.first_leaf().filter(|_| Self::HAS_LEAVES) else {
             cold_path();
             return false;
-        }
-        // SAFETY: the ticket of a leaf has a slot.
-        let slot = unsafe { ticket.slot.unwrap_unchecked() };
+        };
         debug_assert!(!slot.is_shared());
         if let Some(departed) = self.free_leaf(slot) {
             step(departed);
@@ -36,11 +34,11 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize>
     /// The paper's `Depart`.
     #[inline(always)]
     pub(crate) fn depart(&self, ticket: Ticket, share: Share) -> Option<Departed> {
-        if Self::HAS_LEAVES && ticket.node != Node::Root {
+        if Self::HAS_LEAVES && !ticket.is_at(Node::Root) {
             return self.free_leaf(Self::drop_guard(ticket, share)?);
         }
         debug_assert!(
-            ticket.slot.is_none_or(|slot| !slot.is_free()),
+            ticket.slot().is_none_or(|slot| !slot.is_free()),
             "invariant 1"
         );
         let left = self.root.subtract(share);
@@ -132,7 +130,7 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize>
     /// Takes one guard off the slot of `ticket`. Returns the slot if that was its last.
     #[inline(always)]
     fn drop_guard(ticket: Ticket, share: Share) -> Option<&'static Slot> {
-        let slot = ticket.slot.filter(|_| Self::NAMES)?;
+        let slot = ticket.slot().filter(|_| Self::NAMES)?;
         if share == Share::Upgradable {
             slot.toggle_upgradable();
         }
@@ -142,7 +140,7 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize>
     /// Turns the upgradable read of `ticket` into a plain one.
     #[inline]
     pub(crate) fn demote(&self, ticket: Ticket) -> Option<Departed> {
-        ticket.slot.inspect(|slot| slot.toggle_upgradable());
+        ticket.slot().inspect(|slot| slot.toggle_upgradable());
         let is_awaited = self.root.demote_upgradable().is_contended();
         is_awaited.then_some(Departed { freed: None })
     }

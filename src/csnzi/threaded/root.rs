@@ -47,6 +47,7 @@ const PLAIN: usize = SAMPLES + SAMPLE;
 const FENCED: usize = 1 << 8;
 const STRANGERS: usize = 1 << 9;
 static_assertions::const_assert_eq!(Sharers::MASK & (COUNT | (2 * STRANGERS - 1)), 0);
+static_assertions::const_assert_eq!(Member::PLAIN_FLAGS, PLAIN | NOT_OPEN);
 
 const TAG_SHIFT: u32 = 5;
 const TAG: usize = (Half::MAX as usize) << TAG_SHIFT & !COUNT;
@@ -137,19 +138,20 @@ impl Root {
     /// Whether it is open, and has `member` among its sharers.
     #[inline(always)]
     pub(super) const fn is_open_to(self, member: Member) -> bool {
-        self.0 & (Sharers::NUMBER | NOT_OPEN) == member.alone || self.is_open_with(member.group)
+        self.0 & (Sharers::NUMBER | NOT_OPEN) == member.alone
+            || self.passes(member.plain_test & !PLAIN)
     }
 
     /// Whether it is open and `PLAIN`, and has the group of `member` among its sharers.
     #[inline(always)]
     pub(super) const fn is_plain_for(self, member: Member) -> bool {
-        self.is_open_with(member.group | PLAIN)
+        self.passes(member.plain_test)
     }
 
-    /// Whether it is open and has all of `bits`. After the flip, every bit that is as it should be is zero.
+    /// Whether, of the bits in `test`, those of `NOT_OPEN` are clear and the others are set.
     #[inline(always)]
-    const fn is_open_with(self, bits: usize) -> bool {
-        (self.0 ^ !NOT_OPEN) & (bits | NOT_OPEN) == 0
+    const fn passes(self, test: usize) -> bool {
+        (self.0 ^ !NOT_OPEN) & test == 0
     }
 
     /// Whether it is open, counts nobody, and has `member` for its only sharer.
@@ -267,7 +269,7 @@ impl Counts {
 
     #[inline(always)]
     pub(super) const fn with_group(self, member: Member) -> Self {
-        Self(self.0 | member.group)
+        Self(self.0 | member.group())
     }
 
     #[inline]
