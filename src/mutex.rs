@@ -163,7 +163,7 @@ pub struct RawThreadId<P = DefaultPlatform>(PhantomData<fn(P) -> P>);
 unsafe impl<P: Platform> lock_api::GetThreadId for RawThreadId<P> {
     const INIT: Self = Self(PhantomData);
 
-    #[inline]
+    #[inline(always)]
     #[track_caller]
     fn nonzero_thread_id(&self) -> NonZeroUsize {
         assert!(

@@ -4,6 +4,7 @@ use super::Goll;
 use super::enter::Outside;
 use crate::csnzi::threaded::{Counts, Departed, DuringTrial, Share, Ticket};
 use crate::port::{Call, Name, Platform};
+use crate::primitive::ROOMY;
 use crate::turnstile::{self, Limit, Refusal, Role, Site};
 
 impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize, const READS: bool>
@@ -14,7 +15,18 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize, con
     #[track_caller]
     pub(crate) fn read(&self, share: Share) -> Ticket {
         let _call = Call::<P>::begin();
-        if let Some(ticket) = self.arrive_fast(share) {
+        match self.arrive_fast(share) {
+            Some(ticket) => ticket,
+            None => self.read_slowly(share),
+        }
+    }
+
+    /// The rest of [`read`](Self::read). A microcontroller saves the stack frame.
+    #[cfg_attr(any(target_has_atomic = "64", feature = "futex"), inline(never))]
+    #[cfg_attr(not(any(target_has_atomic = "64", feature = "futex")), inline(always))]
+    #[track_caller]
+    fn read_slowly(&self, share: Share) -> Ticket {
+        if let Some(ticket) = self.arrive(share, DuringTrial::Defer) {
             return ticket;
         }
         match self.acquire_shared(share, &Limit::Block, Site::caller()) {
@@ -32,7 +44,7 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize, con
         limit: impl FnOnce() -> Limit<P::Instant>,
     ) -> Option<Ticket> {
         let _call = Call::<P>::begin();
-        match self.arrive_fast(share) {
+        match self.arrive_fast(share).or_else(|| self.arrive_again(share)) {
             None => Refusal::or_busy::<P, _>(self.acquire_shared(share, &limit(), Site::caller())),
             ticket => ticket,
         }
@@ -40,18 +52,34 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize, con
 
     #[inline(always)]
     fn arrive_fast(&self, share: Share) -> Option<Ticket> {
-        if share == Share::Read
-            && let Some(ticket) = self.csnzi.arrive_fast(|left| self.hand_over(left))
-        {
-            return Some(ticket);
+        match share {
+            Share::Read => self.csnzi.arrive_fast(|left| self.hand_over(left)),
+            Share::Upgradable if ROOMY => self.arrive_at_root(share, DuringTrial::Defer),
+            Share::Upgradable => None,
         }
+    }
+
+    #[cfg_attr(any(target_has_atomic = "64", feature = "futex"), inline(never))]
+    fn arrive_again(&self, share: Share) -> Option<Ticket> {
         self.arrive(share, DuringTrial::Defer)
     }
 
-    #[inline(never)]
+    /// The paper's `Arrive`: at a leaf if it can, and otherwise at the root.
+    #[inline(always)]
     fn arrive(&self, share: Share, during_trial: DuringTrial) -> Option<Ticket> {
+        if LEAVES > 0
+            && share == Share::Read
+            && let Some(ticket) = self.csnzi.arrive_at_leaf(|left| self.hand_over(left))
+        {
+            return Some(ticket);
+        }
+        self.arrive_at_root(share, during_trial)
+    }
+
+    #[inline(never)]
+    fn arrive_at_root(&self, share: Share, during_trial: DuringTrial) -> Option<Ticket> {
         self.csnzi
-            .arrive(share, during_trial, |left| self.hand_over(left))
+            .arrive_at_root(share, during_trial, |left| self.hand_over(left))
     }
 
     /// Every other way in: by trying again, or through the queue.

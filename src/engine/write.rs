@@ -17,12 +17,24 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize, con
     pub(crate) fn write(&self) -> Hold<P> {
         let _call = Call::<P>::begin();
         let me = Holder::current();
-        if !self.take_free(me)
-            && let Err(refusal) = self.acquire_exclusive(Role::Write, &Limit::Block, Site::caller())
-        {
-            refusal.raise::<P>();
+        if !self.take_free(me) {
+            self.write_slowly();
         }
         Hold::begin(me, Role::Write)
+    }
+
+    /// The rest of [`write`](Self::write). A microcontroller saves the stack frame.
+    #[cfg_attr(any(target_has_atomic = "64", feature = "futex"), cold, inline(never))]
+    #[cfg_attr(not(any(target_has_atomic = "64", feature = "futex")), inline(always))]
+    #[track_caller]
+    fn write_slowly(&self) {
+        // Other sharers are no sign of contention, so this comes before any preparation for a wait.
+        if LEAVES > 0 && self.take(Role::Write, Manner::Eager) {
+            return;
+        }
+        if let Err(refusal) = self.acquire_exclusive(Role::Write, &Limit::Block, Site::caller()) {
+            refusal.raise::<P>();
+        }
     }
 
     /// Writes within `limit`, which is worked out only if the lock is busy.
@@ -79,7 +91,7 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize, con
     }
 
     /// Enters as `role` without the metalock, unless that would wrong a holder or a waiter.
-    #[inline]
+    #[inline(always)]
     fn take(&self, role: Role, manner: Manner) -> bool {
         let me = Holder::<P>::current();
         let upgrader = me.thread().filter(|_| LEAVES > 0 && role == Role::Upgrade);

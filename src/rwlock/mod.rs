@@ -7,7 +7,7 @@
 //! |---|---|
 //! | `P` | The [`Platform`] |
 //! | `POLICY` | A value made by [`Policy::bits`] |
-//! | `LEAVES` | From 0 to 256. With none, readers count themselves in the lock. Otherwise reads scale, and it is the bytes of hints with which a writer finds the readers; 16 are as good as more. Under [`Inherit::All`](crate::policy::Inherit::All), how many may read at once. |
+//! | `LEAVES` | From 0 to 256. With none, readers count themselves in the lock. With any other number, reads scale. Under [`Inherit::All`](crate::policy::Inherit::All), how many may read at once. |
 //!
 //! # Nested reads
 //!

@@ -165,50 +165,58 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize>
         })
     }
 
-    /// The paper's `Arrive`. It fails if the root is held, contended or full.
+    /// One try at arriving at any leaf, for a read that [`arrive_fast`](Self::arrive_fast) has not served.
     #[inline(always)]
-    pub(crate) fn arrive(
+    pub(crate) fn arrive_at_leaf(&self, step: impl FnOnce(Departed)) -> Option<Ticket> {
+        let me = Self::HAS_LEAVES.then(|| self.reader())??;
+        if !self.is_home_of(me) || self.root.peek().open().is_none() {
+            return None;
+        }
+        match self.claim(Some(me)) {
+            Claim::Free(slot) if self.occupy(me, slot) => {
+                let is_first = ROOMY && ptr::eq(slot, &me.reader.slots[0]);
+                Some(Ticket::at(
+                    if is_first {
+                        Node::FirstLeaf
+                    } else {
+                        Node::Leaf
+                    },
+                    slot,
+                ))
+            }
+            Claim::Free(slot) => {
+                self.take_back(slot, step);
+                None
+            }
+            // The root has been open, so any trial that missed the slot is over. Every later one finds it.
+            Claim::Shared(slot) if self.is_leaf(slot) => {
+                slot.share();
+                Some(Ticket::at(Node::Leaf, slot))
+            }
+            Claim::Shared(_) | Claim::Nothing => None,
+        }
+    }
+
+    /// The paper's `Arrive` at the root. It fails if the root is held, contended or full.
+    #[inline(always)]
+    pub(crate) fn arrive_at_root(
         &self,
         share: Share,
         during_trial: DuringTrial,
         step: impl Fn(Departed),
     ) -> Option<Ticket> {
         let me = self.reader();
+        let defers = Self::HAS_LEAVES && share == Share::Read && during_trial == DuringTrial::Defer;
         loop {
             let root = self.root.peek();
             let counts = root.uncontended()?;
-            let claim = self.claim(me);
-            let may_use_leaf = Self::HAS_LEAVES && share == Share::Read;
-            if may_use_leaf && root.is_on_trial() && during_trial == DuringTrial::Defer {
+            if !self.has_room(counts, share) || (defers && root.is_on_trial()) {
                 return None;
             }
-            let leaf_owner =
-                me.filter(|me| may_use_leaf && !root.is_on_trial() && self.is_home_of(me));
-            match (leaf_owner, claim) {
-                (Some(me), Claim::Free(slot)) => {
-                    if self.occupy(me, slot) {
-                        let is_first = ROOMY && ptr::eq(slot, &me.reader.slots[0]);
-                        let node = if is_first {
-                            Node::FirstLeaf
-                        } else {
-                            Node::Leaf
-                        };
-                        return Some(Ticket::at(node, slot));
-                    }
-                }
-                // Any trial that may have missed the slot is over, so every later writer will find it.
-                (Some(_), Claim::Shared(slot)) if self.is_leaf(slot) => {
-                    slot.share();
-                    return Some(Ticket::at(Node::Leaf, slot));
-                }
-                _ if !self.has_room(counts, share) => return None,
-                _ => {
-                    if self.count_in(counts, share, me.zip(claim.free_slot())) {
-                        return Some(Ticket::counted(claim, share));
-                    }
-                }
-            }
-            if let Some(slot) = claim.free_slot() {
+            let claim = self.claim(me);
+            if self.count_in(counts, share, me.zip(claim.free_slot())) {
+                return Some(Ticket::counted(claim, share));
+            } else if let Some(slot) = claim.free_slot() {
                 self.take_back(slot, &step);
             }
         }

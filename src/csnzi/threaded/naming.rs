@@ -73,7 +73,7 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize>
     }
 
     /// Names the lock, unless another thread does so first, and makes the registry of `me` its home.
-    #[inline(never)]
+    #[inline]
     fn take_name(&self, me: &Thread<P>) {
         let Some(Identity { home, name }) = self.identity.first() else {
             return;
@@ -153,7 +153,11 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize>
     /// Whether `slot`, which is one of `thread`, stands for a read of this lock.
     #[inline]
     pub(super) fn is_read_in(&self, thread: &Thread<P>, slot: &Slot) -> bool {
-        self.is_counted(slot) || (self.is_home_of(thread) && self.is_leaf(slot))
+        if !Self::HAS_LEAVES {
+            return self.is_counted(slot);
+        }
+        let (name, leaf) = (slot.name(), self.name());
+        name == leaf.for_strangers() || (name == leaf && self.is_home_of(thread))
     }
 
     /// Whether `me`, the caller, is known to read the lock.
@@ -188,22 +192,23 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize>
 
     #[inline(never)]
     fn claim_later_slot(&self, me: &'static Thread<P>) -> Claim {
-        let reader = &me.reader;
-        let mut first_free = None;
-        for (index, slot) in reader.used_slots().iter().enumerate() {
+        let (reader, used) = (&me.reader, me.reader.used_slots());
+        let mut first_free = used.len();
+        for (index, slot) in used.iter().enumerate().rev() {
             // Where there is room, the first slot stands for one guard only.
             let may_share = index > 0 || !ROOMY;
             if slot.is_free() {
-                first_free = first_free.or(Some(index));
+                first_free = index;
+            } else if !may_share && Self::HAS_LEAVES {
+                break;
             } else if !self.is_read_in(me, slot) {
                 self.disown_if_stale(slot);
             } else if may_share && slot.can_share() {
                 return Claim::Shared(slot);
             }
         }
-        let index = first_free.unwrap_or(reader.used_slots().len());
-        if index < reader.slots.len() {
-            Claim::Free(reader.use_slot(index))
+        if first_free < reader.slots.len() {
+            Claim::Free(reader.use_slot(first_free))
         } else {
             Claim::Nothing
         }
