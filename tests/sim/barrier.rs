@@ -1,10 +1,10 @@
 //! `Barrier` under random schedules, and with a waiter or the leader stopped at every step.
 
+use crate::closures::{Part, play_at_random, sweep_stops};
 use crate::plan::Fate;
 use crate::port::Sim;
 use crate::scene::{BEAT, LONG_AFTER, LOW, MEDIUM, START};
 use crate::supervisor::sleep;
-use crate::troupe::{Part, play_at_random, sweep_stops};
 use goll::port::Priority;
 use std::{cell::Cell, rc::Rc};
 

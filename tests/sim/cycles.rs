@@ -24,7 +24,7 @@ impl CycleCheck {
             };
             if call.outcome() == Some(Outcome::Deadlock) {
                 require!(is_backed(), "{call:?} was in no cycle");
-            } else if call.is_in_limbo() && is_backed() {
+            } else if call.may_be_half_done() && is_backed() {
                 self.may_report.push(call.thread);
             }
         }

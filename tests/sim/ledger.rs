@@ -65,7 +65,7 @@ impl Call {
     }
 
     /// Whether it is stopped, and what it has done is unknown.
-    pub(crate) fn is_in_limbo(&self) -> bool {
+    pub(crate) fn may_be_half_done(&self) -> bool {
         self.is_stopped() && self.was_stopped_awake()
     }
 

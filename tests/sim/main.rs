@@ -13,23 +13,24 @@
 #![cfg(goll_sim)]
 
 mod barrier;
+mod closures;
 mod coverage;
 mod cycles;
 mod fiber;
 mod footprint;
-mod habit;
+mod half_done;
 mod hand;
 mod idlers;
 mod interrupts;
 mod kernel;
 mod ledger;
-mod limbo;
 mod locks;
 mod model;
 mod once;
 mod plan;
 mod player;
 mod port;
+mod preferences;
 mod random;
 mod referee;
 mod replay;
@@ -41,5 +42,4 @@ mod stops;
 mod supervisor;
 mod sweeps;
 mod trace;
-mod troupe;
 mod watch;

@@ -1,10 +1,10 @@
 //! `Once` under random schedules, and with a waiter stopped at every step.
 
+use crate::closures::{Part, play_at_random, sleep_until, sweep_stops};
 use crate::plan::{Fate, Tick};
 use crate::port::{self, Sim, kernel};
 use crate::scene::{BEAT, LONG_AFTER, LOW, MEDIUM, ORDINARY, START};
 use crate::supervisor::sleep;
-use crate::troupe::{Part, play_at_random, sleep_until, sweep_stops};
 use goll::{once::OnceState, port::Priority};
 use std::cell::{Cell, RefCell};
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};

@@ -3,8 +3,8 @@
 //! Threads wake, and deadlines fall, near the start of a *slot*. Events that share a slot race, and
 //! the others happen alone.
 
-use crate::habit::{Aim, Habit, Wait, pick};
 use crate::plan::*;
+use crate::preferences::{Aim, Preferences, Wait, pick};
 use fastrand::Rng;
 use goll::port::Priority;
 
@@ -44,18 +44,18 @@ pub(crate) struct Mix {
 
 pub(crate) struct Player {
     mix: Mix,
-    habit: Habit,
+    preferences: Preferences,
     rng: Rng,
     calls_left: u32,
     rested: bool,
 }
 
 impl Player {
-    pub(crate) fn new(mix: Mix, habit: Habit, rng: Rng) -> Self {
+    pub(crate) fn new(mix: Mix, preferences: Preferences, rng: Rng) -> Self {
         Self {
             calls_left: mix.calls,
             mix,
-            habit,
+            preferences,
             rng,
             rested: true,
         }
@@ -85,7 +85,7 @@ impl Player {
     }
 
     fn limit(&mut self, now: Tick) -> Limit {
-        match pick(&mut self.rng, self.habit.waits) {
+        match pick(&mut self.rng, self.preferences.waits) {
             Wait::Try => Limit::Try,
             Wait::Expired => Limit::Until(now),
             Wait::Timed => self.deadline(now),
@@ -104,7 +104,7 @@ impl Player {
         } else if !std::mem::replace(&mut self.rested, true) {
             return Some(if self.chance(self.mix.hasty) {
                 Act::Work(self.rng.u64(..self.mix.longest_work))
-            } else if self.chance(self.habit.lurks) {
+            } else if self.chance(self.preferences.lurks) {
                 Act::Lurk(self.later(now, 3))
             } else {
                 Act::SleepUntil(self.later(now, self.mix.spread))
@@ -156,11 +156,12 @@ impl Player {
     ) -> Option<Op> {
         let held = self.rng.choice(holds).copied();
         if let Some(thread) =
-            stalled.filter(|_| self.calls_left > 0 && self.chance(self.habit.meddles))
+            stalled.filter(|_| self.calls_left > 0 && self.chance(self.preferences.meddles))
         {
             return Some(self.set_base(thread));
         } else if let Some((lock, mode)) = held
-            && (self.calls_left == 0 || (0..holds.len()).any(|_| self.chance(self.habit.unlocks)))
+            && (self.calls_left == 0
+                || (0..holds.len()).any(|_| self.chance(self.preferences.unlocks)))
         {
             return Some(Op::Unlock(lock, mode));
         } else if self.chance(self.mix.interrupts / 5) {
@@ -169,7 +170,7 @@ impl Player {
         } else if self.chance(self.mix.signals) {
             return Some(self.signal(now, holds));
         }
-        match pick(&mut self.rng, self.habit.aims) {
+        match pick(&mut self.rng, self.preferences.aims) {
             Aim::Acquire => self.acquisition(now, holds),
             Aim::Convert => self.conversion(now, held?),
             Aim::Bump => {
@@ -199,13 +200,13 @@ impl Player {
     fn acquisition(&mut self, now: Tick, holds: &[(LockId, Mode)]) -> Option<Op> {
         let lock = self.target();
         let unwise = |held: &(LockId, Mode)| held.0 == lock || (self.mix.in_order && held.0 > lock);
-        if holds.iter().any(unwise) && !self.chance(self.habit.daring) {
+        if holds.iter().any(unwise) && !self.chance(self.preferences.daring) {
             return None;
         }
         let mode = match self.mix.locks[lock.0].kind {
             Kind::Reentrant if holds.contains(&(lock, Mode::Write)) => return None,
             Kind::Mutex | Kind::Reentrant => Mode::Write,
-            Kind::RwLock => pick(&mut self.rng, self.habit.modes),
+            Kind::RwLock => pick(&mut self.rng, self.preferences.modes),
         };
         Some(Op::Lock(lock, mode, self.limit(now)))
     }

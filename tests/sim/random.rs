@@ -1,15 +1,15 @@
 //! Random plans.
 //!
 //! Each seed picks its own mix. A *tour* takes several locks, and builds chains and cycles. A *crowd*
-//! has threads with narrow habits and different speeds on one lock, and reaches the races that need
+//! has threads with narrow preferences and different speeds on one lock, and reaches the races that need
 //! the same few calls to meet several times over. A *rally* is a crowd on the condition variable, the
 //! semaphore or the wait queue. A supervisor joins some plans of each kind.
 
 use crate::coverage::Coverage;
-use crate::habit::{Habit, pick};
 use crate::locks::CATALOG;
 use crate::plan::*;
 use crate::player::{Mix, Player};
+use crate::preferences::{Preferences, pick};
 use crate::routine;
 use crate::run::{Report, run};
 use crate::supervisor::{self, Charge};
@@ -28,7 +28,7 @@ fn specs(wanted: impl Fn(Spec) -> bool) -> Vec<Spec> {
 }
 
 /// Threads that do a little of everything, to several locks.
-fn tour(rng: &mut Rng, monitor: Spec) -> (Mix, Vec<Habit>) {
+fn tour(rng: &mut Rng, monitor: Spec) -> (Mix, Vec<Preferences>) {
     let specs = match rng.u8(..3) {
         0 => specs(|spec| spec.kind == Kind::RwLock && spec.boosts(Mode::Read)),
         1 => specs(Spec::lends),
@@ -50,8 +50,8 @@ fn tour(rng: &mut Rng, monitor: Spec) -> (Mix, Vec<Habit>) {
         interrupts: pick(rng, &[0, 0, 30, 80]),
         in_order: rng.bool(),
     };
-    let habits = vec![Habit::broad(rng); mix.threads];
-    (mix, habits)
+    let preferences = vec![Preferences::broad(rng); mix.threads];
+    (mix, preferences)
 }
 
 /// A lock for all threads to share. Most are of the kind with the most ways in.
@@ -65,7 +65,7 @@ fn busy_lock(rng: &mut Rng, wanted: impl Fn(Spec) -> bool) -> Spec {
 }
 
 /// Threads that each repeat a few calls, to one lock.
-fn crowd(rng: &mut Rng, monitor: Spec) -> (Mix, Vec<Habit>) {
+fn crowd(rng: &mut Rng, monitor: Spec) -> (Mix, Vec<Preferences>) {
     let mix = Mix {
         locks: vec![monitor, busy_lock(rng, |_| true)],
         targets: vec![LockId(1)],
@@ -80,12 +80,12 @@ fn crowd(rng: &mut Rng, monitor: Spec) -> (Mix, Vec<Habit>) {
         interrupts: pick(rng, &[0, 0, 0, 70]),
         in_order: false,
     };
-    let habits = (0..mix.threads).map(|_| Habit::narrow(rng)).collect();
-    (mix, habits)
+    let preferences = (0..mix.threads).map(|_| Preferences::narrow(rng)).collect();
+    (mix, preferences)
 }
 
 /// Threads that mostly wait for each other's signals.
-fn rally(rng: &mut Rng, monitor: Spec) -> (Mix, Vec<Habit>) {
+fn rally(rng: &mut Rng, monitor: Spec) -> (Mix, Vec<Preferences>) {
     let mix = Mix {
         locks: vec![monitor],
         targets: vec![MONITOR],
@@ -100,8 +100,8 @@ fn rally(rng: &mut Rng, monitor: Spec) -> (Mix, Vec<Habit>) {
         interrupts: pick(rng, &[0, 30, 80]),
         in_order: false,
     };
-    let habits = vec![Habit::broad(rng); mix.threads];
-    (mix, habits)
+    let preferences = vec![Preferences::broad(rng); mix.threads];
+    (mix, preferences)
 }
 
 /// Adds a supervisor, which sleeps for up to `spread` slots, with a CPU more.
@@ -138,12 +138,17 @@ fn machine(rng: &mut Rng, cpus: usize, jitter: Vec<Jitter>) -> Machine {
     }
 }
 
-fn play(rng: &mut Rng, (mix, habits): (Mix, Vec<Habit>), cpus: usize, jitters: bool) -> Plan {
-    let thread = |habit| {
-        let program = Player::new(mix.clone(), habit, rng.fork()).into_program();
+fn play(
+    rng: &mut Rng,
+    (mix, preferences): (Mix, Vec<Preferences>),
+    cpus: usize,
+    jitters: bool,
+) -> Plan {
+    let thread = |preferences| {
+        let program = Player::new(mix.clone(), preferences, rng.fork()).into_program();
         (Priority::new(rng.u8(..mix.levels)), program)
     };
-    let threads = habits.into_iter().map(thread).collect();
+    let threads = preferences.into_iter().map(thread).collect();
     let jitter = (0..mix.threads)
         .filter(|_| jitters)
         .map(|_| jitter(rng))

@@ -7,9 +7,9 @@
 
 use crate::coverage::{Coverage, Feat};
 use crate::cycles::CycleCheck;
+use crate::half_done;
 use crate::interrupts::Pending;
 use crate::ledger::{Call, Ledger, Verdict, require};
-use crate::limbo;
 use crate::locks::{self, Signals, Status};
 use crate::model::{Event, Hold, Queue, Turn, Wait, Want, World};
 use crate::plan::{Limit, LockId, MONITOR, Mode, Op, Outcome, ThreadId, Tick};
@@ -96,7 +96,7 @@ impl<'a> Referee<'a> {
                 check_overtaking(old, &calls, since, rest)
             })?;
             let counted = ledger.notices - self.notices;
-            for seen in limbo::possibilities(&seen, &calls) {
+            for seen in half_done::possibilities(&seen, &calls) {
                 for old in &self.worlds {
                     let news = arrangements(old, &seen, &calls, since, rest).into_iter();
                     worlds.extend(
@@ -510,7 +510,7 @@ fn audit_interrupts(world: &World, ledger: &Ledger, rest: &Rest) -> Verdict {
         let pending = Pending::of(thread, &ledger.calls);
         // A wait takes its interrupt just before it returns.
         let may_have_taken = ledger.call_of(thread).is_some_and(|call| {
-            call.is_in_limbo() && call.op.limit().is_some_and(Limit::is_interruptible)
+            call.may_be_half_done() && call.op.limit().is_some_and(Limit::is_interruptible)
         });
         let is_right = match reading.is_interrupted {
             true => pending != Pending::No,
@@ -536,9 +536,10 @@ fn audit_interrupts(world: &World, ledger: &Ledger, rest: &Rest) -> Verdict {
 
 /// What must be true at any rest.
 fn audit(world: &World, calls: &[&Call], rest: &Rest) -> Verdict {
-    let limbo = || calls.iter().filter(|call| call.is_in_limbo());
+    let half_done = || calls.iter().filter(|call| call.may_be_half_done());
     // Adding a token and waking are two steps of the program, and so are waking and taking one.
-    let owes_wake = limbo().any(|call| call.op.is_wake() || matches!(call.op, Op::TakeToken(_)));
+    let owes_wake =
+        half_done().any(|call| call.op.is_wake() || matches!(call.op, Op::TakeToken(_)));
     for wait in &world.waits {
         let due = world.admissible(wait.queue, Turn::Ordinary);
         require!(

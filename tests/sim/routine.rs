@@ -1,7 +1,7 @@
 //! A random thread that goes round one short list of calls, without a pause.
 
-use crate::habit::{Wait, pick};
 use crate::plan::{Mode::*, *};
+use crate::preferences::{Wait, pick};
 use fastrand::Rng;
 
 /// How long a timed call waits.

@@ -1,12 +1,12 @@
 //! The thread that does what a kernel does to the others: it interrupts, suspends, resumes and deletes
 //! them, and lends them priority through mutexes of its own.
 
-use crate::habit::pick;
 use crate::kernel::State;
 use crate::ledger::{Ledger, Spot};
 use crate::plan::*;
 use crate::player::later;
 use crate::port::{self, kernel, record};
+use crate::preferences::pick;
 use fastrand::Rng;
 use goll::port::Priority;
 use std::cell::RefCell;

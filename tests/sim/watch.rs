@@ -179,7 +179,7 @@ fn check_releasers(
     referee: &mut Referee,
 ) -> Verdict {
     // No priority gets a stopped thread out of the way.
-    let may_obstruct = |call: &Call| matches!(call.op, Op::Stop(..)) || call.is_in_limbo();
+    let may_obstruct = |call: &Call| matches!(call.op, Op::Stop(..)) || call.may_be_half_done();
     if sleeper.may_await_a_holder(ledger) || unfinished(ledger).any(may_obstruct) {
         return Ok(());
     }

@@ -10,7 +10,7 @@ use fastrand::Rng;
 use goll::port::Priority;
 use std::rc::Rc;
 
-/// Far more steps than any troupe needs, unless some thread spins for ever.
+/// Far more steps than any run needs, unless some thread spins for ever.
 const MOST_STEPS: u32 = 1_000_000;
 
 /// A thread's base priority, the tick at which it starts, and what it does.

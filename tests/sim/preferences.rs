@@ -31,7 +31,7 @@ pub(crate) enum Wait {
 
 /// A thread picks evenly from each list.
 #[derive(Clone, Copy)]
-pub(crate) struct Habit {
+pub(crate) struct Preferences {
     pub(crate) aims: &'static [Aim],
     pub(crate) modes: &'static [Mode],
     pub(crate) waits: &'static [Wait],
@@ -64,7 +64,7 @@ const MIXED_WAITS: [&[Wait]; 3] = {
     ]
 };
 
-impl Habit {
+impl Preferences {
     /// Every kind of call.
     pub(crate) fn broad(rng: &mut Rng) -> Self {
         Self {

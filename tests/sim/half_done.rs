@@ -10,7 +10,7 @@ use crate::plan::{Limit, MONITOR, Mode, Op};
 /// Every state that the ledger's `seen` may stand for.
 pub(crate) fn possibilities<'a>(seen: &World<'a>, calls: &[&Call]) -> Vec<World<'a>> {
     let mut worlds = vec![seen.clone()];
-    for call in calls.iter().filter(|call| call.is_in_limbo()) {
+    for call in calls.iter().filter(|call| call.may_be_half_done()) {
         let others: Vec<World> = worlds
             .iter()
             .flat_map(|world| others(world, call))
