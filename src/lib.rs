@@ -69,9 +69,9 @@ pub mod wait_queue;
 
 pub use aliases::*;
 pub use lock_api;
-#[cfg(goll_sim)]
-pub use primitive::sim::Access;
 pub use turnstile::MAX_CHAIN;
+#[cfg(goll_sim)]
+pub use {csnzi::threaded::snapshot::RootSnapshot, primitive::sim::Access};
 
 /// The snippets of the manual, compiled and run as tests.
 #[cfg(all(doctest, feature = "std"))]

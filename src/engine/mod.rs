@@ -97,6 +97,11 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize, con
         self.csnzi.root.peek().is_contended()
     }
 
+    #[cfg(goll_sim)]
+    pub(crate) fn root_snapshot(&self) -> Option<crate::RootSnapshot> {
+        self.csnzi.snapshot()
+    }
+
     pub(crate) fn describe(&self, f: &mut fmt::Formatter<'_>, name: &str) -> fmt::Result {
         f.debug_struct(name)
             .field("locked", &self.is_locked())

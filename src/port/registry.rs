@@ -96,6 +96,13 @@ impl Registry {
         }
     }
 
+    /// Gives `number` to the next thread that joins, so that a few simulated threads can stand for some of
+    /// very many. The caller gives each number to one thread only.
+    #[cfg(goll_sim)]
+    pub fn set_next_number(&self, number: usize) {
+        self.members.store(number, Relaxed);
+    }
+
     /// The registry of this copy of the crate.
     #[inline(always)]
     pub(super) fn global() -> &'static Self {

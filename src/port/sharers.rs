@@ -61,13 +61,13 @@ impl Sharers {
 
     /// The number of the thread that is kept exactly.
     #[inline]
-    pub(super) fn first(self) -> Option<usize> {
+    pub(crate) fn first(self) -> Option<usize> {
         (self.0 >> NUMBER_SHIFT).checked_sub(1)
     }
 
     /// The groups that the set covers, as a bit for each.
     #[inline]
-    pub(super) fn groups(self) -> GroupSet {
+    pub(crate) fn groups(self) -> GroupSet {
         let columns = (self.0 >> COLUMNS_SHIFT & LINE) as GroupSet;
         let mut rows = self.0 >> ROWS_SHIFT & LINE;
         let mut groups = 0;
@@ -80,7 +80,7 @@ impl Sharers {
 }
 
 /// A bit for each group.
-pub(super) type GroupSet = usize;
+pub(crate) type GroupSet = usize;
 
 /// What a thread needs in order to find itself in a set of [`Sharers`], or to add itself. It is worked out
 /// once, so that a read only has to mask and compare.

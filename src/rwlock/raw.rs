@@ -65,6 +65,12 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize> RawRwLock<P, POLICY, L
         self.goll.is_contended()
     }
 
+    /// The root, if the lock has leaves, for the simulator's checks.
+    #[cfg(goll_sim)]
+    pub fn root(&self) -> Option<crate::RootSnapshot> {
+        self.goll.root_snapshot()
+    }
+
     /// # Safety
     ///
     /// `state` is the caller's upgradable read of this lock.

@@ -41,6 +41,8 @@ mod recover;
 mod root;
 mod sample;
 mod search;
+#[cfg(goll_sim)]
+pub(crate) mod snapshot;
 
 pub(crate) use arrive::{DuringTrial, Ticket};
 pub(crate) use close::Manner;

@@ -297,6 +297,11 @@ impl Counts {
         self.0 & PLAIN != 0
     }
 
+    #[cfg(goll_sim)]
+    pub(super) const fn samples(self) -> usize {
+        (self.0 & SAMPLES) / SAMPLE
+    }
+
     /// With one more sample. The fourth makes it `PLAIN`.
     #[inline]
     pub(super) const fn with_sample(self) -> Self {
