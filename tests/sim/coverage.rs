@@ -3,6 +3,7 @@
 use crate::ledger::{Call, Spot};
 use crate::model::Queue;
 use crate::plan::{Limit::*, Mode::*, *};
+use crate::roots::{RootState, Setting};
 use crate::trace::Way;
 use goll::port::Priority;
 use std::{collections::BTreeMap, fmt};
@@ -42,14 +43,21 @@ pub(crate) enum Feat {
     Requeue,
     /// A read of a lock with the default leaves and policy.
     DefaultRead(Reading),
+    /// A run in which the root of a lock with leaves was in this state.
+    Root(RootState, Setting),
     Method(Method, Answer),
 }
 
 /// The ways of reading.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Reading {
+    /// It changes the root as it arrives and as it leaves.
     Counted,
+    /// It changes the root only to join the sharers.
+    Joining,
+    /// A sharer fences as it arrives and as it leaves.
     Fenced,
+    /// A sharer fences only as it arrives.
     HalfFenced,
     Plain,
     Nested,
@@ -58,7 +66,7 @@ pub(crate) enum Reading {
 
 impl Reading {
     /// How `call` read, as far as that shows in it and in the `later` calls.
-    fn of(call: &Call, later: &[Call]) -> Option<Self> {
+    pub(crate) fn of(call: &Call, later: &[Call]) -> Option<Self> {
         let Op::Lock(lock, Read, _) = call.op else {
             return None;
         };
@@ -70,10 +78,11 @@ impl Reading {
         let unlock = next.filter(|next| next.op == Op::Unlock(lock, Read));
         match (call.trace.way, unlock.map(|unlock| unlock.trace.way)) {
             (Way::Queued, _) => Some(Self::Queued),
-            (Way::Counted, _) => Some(Self::Counted),
+            (Way::Root, Some(Way::Root)) => Some(Self::Counted),
+            (Way::Root, Some(Way::Plain | Way::Fenced)) => Some(Self::Joining),
             (Way::Fenced, Some(Way::Fenced)) => Some(Self::Fenced),
             (Way::Fenced, Some(Way::Plain)) => Some(Self::HalfFenced),
-            (Way::Fenced, _) => None,
+            (Way::Root | Way::Fenced, _) => None,
             (Way::Plain, _) => Some(Self::Plain),
         }
     }
@@ -297,7 +306,7 @@ impl Coverage {
         });
         let rare = (stops.chain([GrantBeatInterrupt, NotifiedStopped]))
             .map(|feat| (feat, schedules / 1000));
-        let reads = [Counted, Fenced, HalfFenced, Plain, Nested, Queued].map(DefaultRead);
+        let reads = [Counted, Joining, Fenced, HalfFenced, Plain, Nested, Queued].map(DefaultRead);
         let common = events
             .into_iter()
             .chain(reads)
@@ -305,12 +314,17 @@ impl Coverage {
         let methods = self::Method::all().into_iter().flat_map(|method| {
             (method.answers().iter()).map(move |&answer| (Method(method, answer), schedules / 1000))
         });
+        let roots = RootState::possible().map(|(state, setting)| {
+            let share = if setting == Setting::Any { 200 } else { 1000 };
+            (Root(state, setting), schedules / share)
+        });
         let shortfall = |(feat, least)| {
             let count = self.0.get(&feat).copied().unwrap_or(0);
             (count < least).then_some((feat, count))
         };
         common
             .chain(rare)
+            .chain(roots)
             .chain(methods)
             .filter_map(shortfall)
             .collect()

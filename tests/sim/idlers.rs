@@ -32,12 +32,12 @@ fn play(spec: Spec, streak: Streak, cast: &Cast, idlers: usize) -> Report {
     report
 }
 
-/// Compares the longest holds with few idle threads and with many, in each mode of each lock that
-/// boosts its readers.
+/// Compares the longest holds with few idle threads and with many, after each kind of warm-up, on each
+/// lock that boosts its readers.
 fn compare(cast: &Cast, check: impl Fn(&Report)) {
     let specs = CATALOG.iter().map(|entry| entry.0);
     for spec in specs.filter(|spec| spec.kind == Kind::RwLock && spec.boosts(Read)) {
-        for streak in [Streak(0), LEAF_STREAK, PLAIN_STREAK] {
+        for streak in [Streak(0), Streak::JOIN, Streak::PLAIN] {
             let [few, many] = [4, 200].map(|idlers| play(spec, streak, cast, idlers));
             assert!(few.longest_holds.other.is_some());
             assert_eq!(

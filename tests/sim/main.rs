@@ -6,7 +6,7 @@
 //!
 //! | Variable | Meaning | Default |
 //! |---|---|---|
-//! | `GOLL_SIM_SCHEDULES` | How many random schedules to run, such as 1000000 | 60000 |
+//! | `GOLL_SIM_SCHEDULES` | How many random schedules to run, such as 1000000 | 70000 |
 //! | `GOLL_SIM_SEED` | The seed of the first | 0 |
 //!
 //! Memory is sequentially consistent here. Weak orderings are for the loom models.
@@ -34,9 +34,11 @@ mod preferences;
 mod random;
 mod referee;
 mod replay;
+mod roots;
 mod routine;
 mod run;
 mod scene;
+mod sharers;
 mod stepwise;
 mod stops;
 mod supervisor;

@@ -132,12 +132,17 @@ pub(crate) const BATCH: usize = 3;
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct Streak(pub(crate) u32);
 
-/// How many reads a thread makes for each that it samples.
-pub(crate) const SAMPLE: u32 = 251;
-/// Enough for the next reads to be at leaves.
-pub(crate) const LEAF_STREAK: Streak = Streak(2 * SAMPLE);
-/// Enough for them to be plain, until a writer has called the barrier.
-pub(crate) const PLAIN_STREAK: Streak = Streak(4 * SAMPLE);
+impl Streak {
+    /// Enough to make the thread a sharer.
+    pub(crate) const JOIN: Self = Self(1);
+    /// Enough for the next reads to be plain, until writers have paid for a few barriers.
+    pub(crate) const PLAIN: Self = Self::of_samples(4);
+
+    /// Enough for a thread that has not read before to join, and then to sample so many reads.
+    pub(crate) const fn of_samples(samples: u32) -> Self {
+        Self(1 + 251 * samples)
+    }
+}
 
 /// Which of the methods with the same meaning makes a call.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -161,7 +166,7 @@ pub(crate) enum Op {
     Reenter(LockId, Limit),
     /// Asks `is_locked` and `is_locked_exclusive`.
     Inspect(LockId),
-    /// Tries and ends reads with no other thread in between, to bring faster reads into use.
+    /// Tries and ends reads with no other thread in between, to join the sharers and add samples.
     WarmUp(LockId, Streak),
     /// From an upgradable read.
     Upgrade(LockId, Limit),
@@ -218,6 +223,14 @@ impl Op {
             }
             _ => &[Spelling::Usual, Spelling::Other],
         }
+    }
+
+    /// Whether it changes the mode of a hold.
+    pub(crate) fn converts(self) -> bool {
+        matches!(
+            self,
+            Self::Upgrade(..) | Self::UpgradeRead(_) | Self::Downgrade(..)
+        )
     }
 
     pub(crate) fn is_wake(self) -> bool {
@@ -310,6 +323,8 @@ pub(crate) enum Jitter {
     Timed { percent: u8, longest: Tick },
     /// Before most accesses to a lock's word, until other threads have just changed that word.
     Outrun,
+    /// Just after it has begun half of its trials, for long enough that others make several calls.
+    InTrial,
 }
 
 #[derive(Clone, Debug)]
@@ -325,6 +340,8 @@ pub(crate) struct Machine {
     pub(crate) stall: Option<Stall>,
     /// For each thread. Those past the end have none.
     pub(crate) jitter: Vec<Jitter>,
+    /// The number that each thread gets when it joins the registry. With none, they are numbered as they come.
+    pub(crate) numbers: Vec<usize>,
 }
 
 pub(crate) struct Plan {

@@ -191,8 +191,8 @@ impl Player {
 
     fn warm_up(&mut self) -> Option<Op> {
         let lock = self.target();
-        let Streak(reads) = pick(&mut self.rng, &[Streak(SAMPLE), LEAF_STREAK, PLAIN_STREAK]);
-        // One that stops short leaves the change of mode to a read that can be preempted.
+        let Streak(reads) = Streak::of_samples(pick(&mut self.rng, &[1, 2, 3, 4, 4]));
+        // One that stops short leaves the last sample to a read that can be preempted.
         let streak = Streak(reads - pick(&mut self.rng, &[0, 0, 0, 1, 2]));
         (self.mix.locks[lock.0].kind == Kind::RwLock).then_some(Op::WarmUp(lock, streak))
     }

@@ -10,8 +10,38 @@ use std::{ptr, time::Duration};
 
 thread_local! {
     static KERNEL: RefCell<Option<Kernel>> = const { RefCell::new(None) };
-    static RECORDS: RefCell<Vec<*mut Thread<Sim>>> = const { RefCell::new(Vec::new()) };
+    static RECORDS: RefCell<Vec<Placed>> = const { RefCell::new(Vec::new()) };
     static REGISTRY: Cell<*mut Registry> = const { Cell::new(ptr::null_mut()) };
+}
+
+/// A record, at an address whose low bits depend only on the thread's index.
+///
+/// A held root has that address in place of its flags, and a reader that takes one for `FENCED` makes a
+/// needless fence. So the address affects the run. Threads of odd index have that bit set.
+enum Placed {
+    Even(Box<Aligned<0>>),
+    Odd(Box<Aligned<256>>),
+}
+
+#[repr(C, align(512))]
+struct Aligned<const OFFSET: usize>([u8; OFFSET], Thread<Sim>);
+
+impl Placed {
+    fn new(thread: ThreadId, base: Priority) -> Self {
+        let record = Thread::new(thread, base);
+        if thread.0.is_multiple_of(2) {
+            Self::Even(Box::new(Aligned([0; _], record)))
+        } else {
+            Self::Odd(Box::new(Aligned([0; _], record)))
+        }
+    }
+
+    fn record(&self) -> &Thread<Sim> {
+        match self {
+            Self::Even(aligned) => &aligned.1,
+            Self::Odd(aligned) => &aligned.1,
+        }
+    }
 }
 
 /// Starts a kernel with a thread for each of `priorities`, in place of this OS thread's last one.
@@ -21,11 +51,8 @@ thread_local! {
 /// No lock, fiber or record of the last kernel is used again.
 pub(crate) unsafe fn boot(machine: Machine, priorities: &[Priority]) {
     KERNEL.set(Some(Kernel::new(machine, priorities)));
-    let record = |(id, &base)| Box::into_raw(Box::new(Thread::new(ThreadId(id), base)));
-    for old in RECORDS.replace(priorities.iter().enumerate().map(record).collect()) {
-        // SAFETY: it came from a box, and the caller has done with it.
-        drop(unsafe { Box::from_raw(old) });
-    }
+    let record = |(id, &base)| Placed::new(ThreadId(id), base);
+    RECORDS.set(priorities.iter().enumerate().map(record).collect());
     let old = REGISTRY.replace(Box::into_raw(Box::default()));
     if !old.is_null() {
         // SAFETY: it came from a box, and only the last kernel's locks and records used it.
@@ -40,7 +67,7 @@ pub(crate) fn kernel<T>(body: impl FnOnce(&mut Kernel) -> T) -> T {
 
 pub(crate) fn record(thread: ThreadId) -> &'static Thread<Sim> {
     // SAFETY: it lives until the next `boot`, whose caller has done with it.
-    unsafe { &*RECORDS.with_borrow(|records| records[thread.0]) }
+    unsafe { &*RECORDS.with_borrow(|records| ptr::from_ref(records[thread.0].record())) }
 }
 
 /// A point at which the caller may be preempted, and where it stays unless it is runnable.

@@ -78,6 +78,16 @@ impl Preferences {
         }
     }
 
+    /// Short holds, of which half are writes.
+    pub(crate) fn brief(rng: &mut Rng) -> Self {
+        Self {
+            aims: &[Aim::Acquire, Aim::Acquire, Aim::Convert],
+            modes: &[Read, Read, Upgradable, Write, Write, Write],
+            unlocks: 80,
+            ..Self::broad(rng)
+        }
+    }
+
     /// Mostly one or two kinds of call.
     pub(crate) fn narrow(rng: &mut Rng) -> Self {
         use {Aim::*, Wait::*};

@@ -3,13 +3,15 @@
 //! Each seed picks its own mix. A *tour* takes several locks, and builds chains and cycles. A *crowd*
 //! has threads with narrow preferences and different speeds on one lock, and reaches the races that need
 //! the same few calls to meet several times over. A *rally* is a crowd on the condition variable, the
-//! semaphore or the wait queue. A supervisor joins some plans of each kind.
+//! semaphore or the wait queue. In a plan of *slow trials*, other threads come and go while a writer looks at
+//! the sharers. A supervisor joins some plans of each kind.
 
 use crate::coverage::Coverage;
 use crate::locks::CATALOG;
 use crate::plan::*;
 use crate::player::{Mix, Player};
 use crate::preferences::{Preferences, pick};
+use crate::roots::{GROUPS, SIDE, UNNUMBERED};
 use crate::routine;
 use crate::run::{Report, run};
 use crate::supervisor::{self, Charge};
@@ -17,7 +19,7 @@ use fastrand::Rng;
 use goll::policy::Inherit;
 use goll::port::Priority;
 
-const SCHEDULES: u64 = 60_000;
+const SCHEDULES: u64 = 70_000;
 
 /// How long a chase lasts.
 const CHASE: Tick = 5000;
@@ -125,6 +127,20 @@ fn jitter(rng: &mut Rng) -> Jitter {
     pick(rng, &[none, none, rare, some, some, most, Jitter::Outrun])
 }
 
+/// Numbers for up to eight threads, as if they were a few of very many.
+fn numbers(rng: &mut Rng) -> Vec<usize> {
+    // Two threads in each of four groups, which share two rows and two columns.
+    let corners = [0, 1, SIDE, SIDE + 1];
+    let second = match rng.u8(..4) {
+        0 => return Vec::new(),
+        1 => UNNUMBERED.next_multiple_of(GROUPS),
+        _ => GROUPS,
+    };
+    let mut numbers = [corners, corners.map(|corner| second + corner)].concat();
+    rng.shuffle(&mut numbers);
+    numbers
+}
+
 fn machine(rng: &mut Rng, cpus: usize, jitter: Vec<Jitter>) -> Machine {
     Machine {
         cpus,
@@ -135,6 +151,7 @@ fn machine(rng: &mut Rng, cpus: usize, jitter: Vec<Jitter>) -> Machine {
         barrier_works: rng.u8(..4) > 0,
         stall: None,
         jitter,
+        numbers: numbers(rng),
     }
 }
 
@@ -178,23 +195,37 @@ fn chase(rng: &mut Rng, monitor: Spec) -> Plan {
     }
 }
 
+/// Threads that read and write one lock with leaves, each on a CPU of its own, and stall in their trials.
+fn slow_trials(rng: &mut Rng, monitor: Spec) -> Plan {
+    let (mut mix, _) = crowd(rng, monitor);
+    let has_leaves = |spec: Spec| spec.build != Build::Compact && spec.inherit == Inherit::Owner;
+    mix.locks[1] = busy_lock(rng, has_leaves);
+    (mix.calls, mix.hasty, mix.longest_work) = (20, 100, 400);
+    let threads = mix.threads;
+    let preferences = vec![Preferences::brief(rng); threads];
+    let mut plan = play(rng, (mix, preferences), threads, false);
+    plan.machine.jitter = vec![Jitter::InTrial; threads];
+    plan
+}
+
 fn plan(seed: u64) -> Plan {
     let rng = &mut Rng::with_seed(seed);
     let monitor = pick(rng, &specs(|spec| spec.kind == Kind::Mutex));
     let (cpus, jitters) = (rng.usize(1..=4), rng.bool());
-    let (spread, mut plan) = match seed % 9 {
+    let (spread, mut plan) = match seed % 10 {
         share @ (0 | 1 | 8) => {
             let cast = if share == 8 { rally } else { tour }(rng, monitor);
             (cast.0.spread, play(rng, cast, cpus, jitters))
         }
         2 | 3 => (0, chase(rng, monitor)),
+        9 => (rng.u64(..2), slow_trials(rng, monitor)),
         share => {
             let cast = crowd(rng, monitor);
             let cpus = if share == 4 { cpus } else { cast.0.threads };
             (rng.u64(..2), play(rng, cast, cpus, true))
         }
     };
-    if rng.u8(..3) == 0 || (seed % 9 == 8 && rng.bool()) {
+    if rng.u8(..3) == 0 || (seed % 10 == 8 && rng.bool()) {
         supervise(rng, &mut plan, spread);
     }
     plan

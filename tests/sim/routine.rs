@@ -22,6 +22,7 @@ pub(crate) fn program(rng: &mut Rng, lock: LockId, end: Tick) -> Program {
         ],
     );
     let (warms_up, converts) = (mode == Read && rng.bool(), rng.u8(..4) > 0);
+    let streak = Streak::of_samples(rng.u32(1..=4));
     let (mut is_warm, mut has_converted) = (false, false);
     Box::new(move |View { now, holds, .. }| {
         let limit = match wait {
@@ -34,7 +35,7 @@ pub(crate) fn program(rng: &mut Rng, lock: LockId, end: Tick) -> Program {
             None if now >= end => return None,
             None if warms_up && !is_warm => {
                 is_warm = true;
-                Op::WarmUp(lock, LEAF_STREAK)
+                Op::WarmUp(lock, streak)
             }
             None => {
                 has_converted = false;

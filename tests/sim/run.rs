@@ -8,12 +8,13 @@ use crate::ledger::{Call, Ledger, Verdict, require};
 use crate::locks::{self, Lock};
 use crate::model::World;
 use crate::plan::{MONITOR, Plan, ThreadId, Tick};
-use crate::port::{self, SimMetalock, kernel, record};
+use crate::port::{self, Sim, SimMetalock, kernel, record};
 use crate::referee::{Reading, Referee, Rest};
+use crate::roots::RootWatch;
 use crate::trace::{Layout, Site};
 use crate::watch::{self, Watch};
 use goll::Access;
-use goll::port::{Metalock, Priority};
+use goll::port::{Metalock, Platform, Priority};
 use std::{cell::RefCell, collections::BTreeSet, fmt::Write, mem};
 
 /// Far more steps than any plan needs, unless some thread spins for ever.
@@ -116,11 +117,13 @@ fn drive<'a>(
 ) -> Verdict {
     let layout = Layout::of(locks);
     let mut watch = Watch::new(&ledger.borrow().seen.bases);
+    let mut roots = RootWatch::new(locks.len(), fibers.len());
     let mut upcoming: Vec<Option<(Access, Option<Site>)>> = vec![None; fibers.len()];
     let mut unjudged = false;
     for _ in 0..MOST_STEPS {
         let Some(thread) = kernel(Kernel::schedule) else {
             require!(!unjudged, "metalocks have deadlocked");
+            roots.report(&mut referee.coverage);
             return Ok(());
         };
         unjudged |= ledger.borrow().pending[thread.0].is_some();
@@ -131,7 +134,19 @@ fn drive<'a>(
             call.trace.add(access, site);
             call.stepped = kernel(|kernel| kernel.now);
         }
+        if let Some(number) = kernel(|kernel| kernel.planned_number(thread)) {
+            // The thread may be about to join.
+            Sim::registry().set_next_number(number);
+        }
+        let changed = match access {
+            Some((Access::Store | Access::Modify, Some(Site::Word(lock)))) => Some(lock),
+            _ => None,
+        };
+        let is_on_trial =
+            || (changed.and_then(|lock| locks[lock.0].root())).is_some_and(|root| root.is_on_trial);
+        let was_on_trial = is_on_trial();
         let next = fibers[thread.0].resume();
+        let has_begun_trial = !was_on_trial && is_on_trial();
         upcoming[thread.0] = next.map(|(access, address)| (access, layout.site(address)));
         kernel(|kernel| {
             for (fiber, task) in fibers.iter_mut().zip(&kernel.tasks) {
@@ -139,8 +154,11 @@ fn drive<'a>(
                     fiber.delete();
                 }
             }
-            if let Some((Access::Store | Access::Modify, Some(Site::Word(lock)))) = access {
+            if let Some(lock) = changed {
                 kernel.note_change(lock);
+            }
+            if has_begun_trial {
+                kernel.jitter_in_trial(thread);
             }
             match upcoming[thread.0] {
                 None => kernel.set_state(thread, State::Finished(kernel.now)),
@@ -155,8 +173,12 @@ fn drive<'a>(
         if has_returned || matches!(access, Some((Access::Store | Access::Modify, _))) {
             watch::check_queries(&ledger, locks)?;
         }
+        let is_newly_at_rest = unjudged && kernel(|kernel| is_at_rest(kernel, &ledger));
+        if has_returned || changed.is_some() || is_newly_at_rest {
+            kernel(|kernel| roots.check(kernel, &ledger, locks))?;
+        }
         kernel(|kernel| watch.check_sleepers(kernel, &ledger, referee))?;
-        if unjudged && kernel(|kernel| is_at_rest(kernel, &ledger)) {
+        if is_newly_at_rest {
             unjudged = false;
             referee.judge(&ledger, &observe(locks))?;
             kernel(|kernel| watch.rest(kernel));

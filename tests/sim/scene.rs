@@ -71,6 +71,7 @@ pub(crate) fn steady(cpus: usize, metalock: MetalockKind) -> Machine {
         barrier_works: true,
         stall: None,
         jitter: Vec::new(),
+        numbers: Vec::new(),
     }
 }
 

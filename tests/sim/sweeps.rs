@@ -3,6 +3,7 @@
 //! The thread under test starts at [`START`]. A step takes a tick, so a cue at each tick after that
 //! reaches each of its steps.
 
+use crate::coverage::Reading;
 use crate::locks::CATALOG;
 use crate::plan::{Act::*, Limit::*, Mode::*, *};
 use crate::run::Report;
@@ -106,16 +107,18 @@ fn preempting_a_low_thread_at_any_step_delays_a_high_one_by_its_hold_alone() {
     }
 }
 
-/// Locks with leaves, each with a call that makes the next reads of [`A`] counted, fenced, half-fenced
-/// or plain.
-fn read_modes() -> impl Iterator<Item = (Spec, Act)> {
-    let modes = [
-        (Build::Default, Streak(0)),
-        (Build::NoBarrier, LEAF_STREAK),
-        (Build::Default, LEAF_STREAK),
-        (Build::Default, PLAIN_STREAK),
-    ];
-    modes.into_iter().map(|(build, streak)| {
+/// Each way of reading a free lock, with a build and a warm-up after which the next read is of that kind.
+const READINGS: [(Reading, Build, Streak); 5] = [
+    (Reading::Counted, Build::Compact, Streak(0)),
+    (Reading::Joining, Build::Default, Streak(0)),
+    (Reading::Fenced, Build::NoBarrier, Streak::JOIN),
+    (Reading::HalfFenced, Build::Default, Streak::JOIN),
+    (Reading::Plain, Build::Default, Streak::PLAIN),
+];
+
+/// The lock for each of [`READINGS`], and the call that warms [`A`] up.
+fn ways_to_read() -> impl Iterator<Item = (Spec, Act)> {
+    READINGS.into_iter().map(|(_, build, streak)| {
         let spec = Spec {
             kind: Kind::RwLock,
             build,
@@ -126,8 +129,17 @@ fn read_modes() -> impl Iterator<Item = (Spec, Act)> {
 }
 
 #[test]
-fn preempting_a_reader_in_any_mode_at_any_step_lets_no_medium_thread_in() {
-    for (spec, warm_up) in read_modes() {
+fn each_warm_up_leads_to_its_way_of_reading() {
+    for ((spec, warm_up), (expected, ..)) in ways_to_read().zip(READINGS) {
+        let reader = [vec![warm_up], visit(START, A, Read)].concat();
+        let calls = perform(spec, steady(1, MetalockKind::Masking), vec![(LOW, reader)]).calls;
+        assert_eq!(Reading::of(&calls[1], &calls[2..]), Some(expected));
+    }
+}
+
+#[test]
+fn preempting_a_reader_of_any_kind_at_any_step_lets_no_medium_thread_in() {
+    for (spec, warm_up) in ways_to_read() {
         let nested = vec![warm_up, SleepUntil(START), lock(A, Read), lock(A, Read)];
         let upgraded = vec![
             warm_up,
@@ -284,9 +296,9 @@ fn walks_that_close_one_cycle_from_opposite_ends_report_it_once() {
 }
 
 #[test]
-fn a_cycle_through_a_reader_in_any_mode_is_reported_once_whichever_end_closes_it() {
+fn a_cycle_through_a_reader_of_any_kind_is_reported_once_whichever_end_closes_it() {
     for ((spec, warm_up), steps) in
-        read_modes().flat_map(|mode| [0, 200].map(|steps| (mode, steps)))
+        ways_to_read().flat_map(|mode| [0, 200].map(|steps| (mode, steps)))
     {
         for (held, wanted) in [(Read, Write), (Upgradable, Upgradable)] {
             let scene = |cue: Tick| {
@@ -309,7 +321,7 @@ fn a_cycle_through_a_reader_in_any_mode_is_reported_once_whichever_end_closes_it
 
 #[test]
 fn a_write_under_its_own_read_is_reported_whenever_another_writer_comes() {
-    for (spec, warm_up) in read_modes() {
+    for (spec, warm_up) in ways_to_read() {
         let scene = |cue| {
             let reader = vec![warm_up, lock(A, Read), SleepUntil(START), lock(A, Write)];
             (vec![(LOW, reader), (HIGH, visit(cue, A, Write))], None)
@@ -474,7 +486,7 @@ fn a_nested_try_read_succeeds_at_every_step_of_a_failing_write_under_readers_fir
     let specs = CATALOG.iter().map(|entry| entry.0);
     let nested = Op::Lock(A, Read, Try);
     for spec in specs.filter(|spec| spec.order == Order::ReadersFirst) {
-        for (streak, wait) in [(LEAF_STREAK, 0), (PLAIN_STREAK, 0), (PLAIN_STREAK, 100)] {
+        for (streak, wait) in [(Streak::JOIN, 0), (Streak::PLAIN, 0), (Streak::PLAIN, 100)] {
             let scene = |cue| {
                 let write = Op::Lock(A, Write, Until(START + wait));
                 let reader = vec![

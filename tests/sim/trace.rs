@@ -59,7 +59,7 @@ pub(crate) enum Way {
     /// A fence, or a read-modify-write away from the lock's word.
     Fenced,
     /// A read-modify-write of the lock's word.
-    Counted,
+    Root,
     /// The lock's metalock.
     Queued,
 }
@@ -78,7 +78,7 @@ impl Trace {
         }
         self.way = self.way.max(match (access, site) {
             (Access::Spin, Some(_)) => Way::Queued,
-            (Access::Modify, Some(Site::Word(_))) => Way::Counted,
+            (Access::Modify, Some(Site::Word(_))) => Way::Root,
             (Access::Modify | Access::Fence, _) => Way::Fenced,
             _ => Way::Plain,
         });

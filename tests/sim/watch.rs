@@ -16,13 +16,9 @@ use goll::port::Priority;
 /// Each held lock says that it is locked, and exclusively only under a write.
 pub(crate) fn check_queries(ledger: &Ledger, locks: &[Box<dyn Lock>]) -> Verdict {
     for hold in &ledger.seen.holds {
-        let is_changing = ledger.call_of(hold.thread).is_some_and(|call| {
-            let converts = matches!(
-                call.op,
-                Op::Upgrade(..) | Op::UpgradeRead(_) | Op::Downgrade(..)
-            );
-            converts && call.op.lock() == Some(hold.lock)
-        });
+        let is_changing = ledger
+            .call_of(hold.thread)
+            .is_some_and(|call| call.op.converts() && call.op.lock() == Some(hold.lock));
         if !is_changing {
             let (locked, exclusive) = (true, hold.mode == Mode::Write);
             let seen = locks[hold.lock.0].inspect();

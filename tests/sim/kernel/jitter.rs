@@ -8,6 +8,9 @@ use goll::Access;
 /// How long a thread waits to be outrun.
 const LONGEST_WAIT: Tick = 80;
 
+/// The longest stall in a trial.
+const LONGEST_TRIAL: Tick = 1500;
+
 /// A number of changes to the word of a lock.
 #[derive(Debug)]
 pub(super) struct Changes {
@@ -30,6 +33,18 @@ impl Kernel {
             }
             _ => return,
         };
+        self.stall(thread, ticks, awaited);
+    }
+
+    /// Perhaps stalls `thread`, which has just begun a trial.
+    pub(crate) fn jitter_in_trial(&mut self, thread: ThreadId) {
+        if matches!(self.machine.jitter.get(thread.0), Some(Jitter::InTrial)) && self.rng.bool() {
+            let ticks = self.rng.u64(..=LONGEST_TRIAL);
+            self.stall(thread, ticks, None);
+        }
+    }
+
+    fn stall(&mut self, thread: ThreadId, ticks: Tick, awaited: Option<Changes>) {
         let (task, end) = (&mut self.tasks[thread.0], self.now + 1 + ticks);
         (task.stalled_until, task.awaited) = (end, awaited);
         self.settled_until = self.settled_until.min(end);

@@ -136,6 +136,12 @@ impl Kernel {
         task.span = (task.span.0.min(priority), task.span.1.max(priority));
     }
 
+    /// The number that `thread` is to have in the registry, if the machine says.
+    pub(crate) fn planned_number(&self, thread: ThreadId) -> Option<usize> {
+        let numbers = &self.machine.numbers;
+        (!numbers.is_empty()).then(|| numbers[thread.0])
+    }
+
     pub(crate) fn barrier_works(&self) -> bool {
         self.machine.barrier_works
     }

@@ -33,7 +33,7 @@ mod rwlock;
 pub(crate) use catalog::{CATALOG, build, is_patient};
 
 use crate::plan::{Limit, MONITOR, Mode, Op, Outcome, Spelling, Streak};
-use goll::interrupt::WaitError;
+use goll::{RootSnapshot, interrupt::WaitError};
 
 /// A try that fails counts as timed out.
 pub(crate) fn outcome(result: Result<(), WaitError>) -> Outcome {
@@ -82,6 +82,11 @@ pub(crate) trait Lock {
         let locked = self.is_locked();
         let exclusive = locked;
         Outcome::Seen { locked, exclusive }
+    }
+
+    /// The root of a lock with leaves.
+    fn root(&self) -> Option<RootSnapshot> {
+        None
     }
 
     fn warm_up(&self, streak: Streak) {

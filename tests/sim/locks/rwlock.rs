@@ -4,6 +4,7 @@ use super::{Guard, Held, Lock};
 use crate::fiber;
 use crate::plan::{Limit, Mode, Op, Outcome, Spelling, Streak};
 use crate::port::{Moment, Sim};
+use goll::RootSnapshot;
 use goll::interrupt::{InterruptibleRwLock, InterruptibleUpgrade, WaitError};
 use goll::lock_api::{
     RwLockReadGuard as Read, RwLockUpgradableReadGuard as Upgradable, RwLockWriteGuard as Write,
@@ -93,6 +94,11 @@ impl<const POLICY: u32, const LEAVES: usize> Lock for RwLock<(), Sim, POLICY, LE
             locked: self.is_locked(),
             exclusive: self.is_locked_exclusive(),
         }
+    }
+
+    fn root(&self) -> Option<RootSnapshot> {
+        // SAFETY: nothing is unlocked through it.
+        unsafe { self.raw() }.root()
     }
 
     fn warm_up(&self, streak: Streak) {
