@@ -18,6 +18,9 @@ pub fn addresses<T>(value: &T) -> Range<usize> {
     start..start + size_of::<T>()
 }
 
+/// A held root has a record's address in place of its flags, and a reader may take bit 8 of that for `FENCED`.
+/// The alignment makes that bit the same in every run.
+#[repr(align(512))]
 struct Kernel {
     records: [Aligned<Thread<Model>>; MAX_THREADS],
     registry: Aligned<Registry>,

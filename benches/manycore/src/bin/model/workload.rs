@@ -8,10 +8,13 @@ use crate::port::{self, Aligned, addresses};
 use goll::lock_api::{RawRwLock, RwLock};
 use std::cell::Cell;
 
-/// Warm-up ends when every thread has made this many acquisitions, which is enough for GOLL to reach
-/// its last mode, or when the average thread has made far more, or when the time is up.
+/// A round of warm-up ends when every thread has made this many acquisitions, which is enough for GOLL's reads to
+/// turn plain, or when the average thread has made far more, or when the time is up.
 const WARM_EACH: u64 = 2_000;
 const WARM_AVERAGE: u64 = 50_000;
+/// The last change of a lock's word may come at the end of the first round, and leave most threads queued for
+/// its line. After a second round each of them has fetched it.
+const WARM_ROUNDS: u32 = 2;
 /// The window ends when there have been this many for each thread and this many in all, or when the
 /// time is up.
 const WINDOW_AVERAGE: u64 = 2_000;
@@ -99,11 +102,15 @@ fn begin(body: &dyn Fn()) {
 
 fn measure(case: Case, machine: &mut Machine, tally: &Tally, counts: &[Cell<u64>]) -> Sample {
     let threads = case.threads as u64;
-    while tally.warm_threads.get() < case.threads
-        && tally.total.get() < WARM_AVERAGE * threads
-        && machine.time.0 < case.window.0 / 2
-    {
-        machine.step();
+    for _ in 0..WARM_ROUNDS {
+        counts.iter().for_each(|count| count.set(0));
+        tally.warm_threads.set(0);
+        while tally.warm_threads.get() < case.threads
+            && tally.total.get() < WARM_AVERAGE * threads
+            && machine.time.0 < case.window.0 / 2
+        {
+            machine.step();
+        }
     }
     let (start, transfers, before) = (machine.time, machine.transfers, counts.to_vec());
     let enough = tally.total.get() + WINDOW_TOTAL.max(WINDOW_AVERAGE * threads);
