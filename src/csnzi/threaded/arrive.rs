@@ -79,9 +79,11 @@ impl Ticket {
     /// The slot, if the reader is at its first leaf.
     #[inline(always)]
     pub(super) fn first_leaf(self) -> Option<&'static Slot> {
+        if !self.is_at(Node::FirstLeaf) {
+            return None;
+        }
         // SAFETY: `at` has added nothing to the `'static` reference.
-        self.is_at(Node::FirstLeaf)
-            .then(|| unsafe { self.0.as_ref() })
+        Some(unsafe { self.0.as_ref() })
     }
 
     /// The reader's slot, if that stands for no other guard.
