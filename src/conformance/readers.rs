@@ -13,8 +13,9 @@ type RwLock<K> = crate::rwlock::RwLock<(), Port<K>, { Policy::DEFAULT.bits() }, 
 
 /// How many jobs read.
 const READERS: usize = 2;
-/// After this many reads with no write, a lock's readers arrive at leaves.
-const READS_TO_REACH_LEAVES: usize = 2000;
+/// After this many reads with no write, a thread has sampled the lock several times. On a port with a barrier
+/// and few CPUs, that makes reads plain unless the process has paid for some barriers already.
+const MANY_READS: usize = 2000;
 
 fn has_waiters<K: Kernel>(lock: &RwLock<K>) -> bool {
     // SAFETY: nothing is unlocked through it.
@@ -30,7 +31,7 @@ pub(super) fn all_inherit_until_they_release<K: Kernel>(trial: &Trial<K>) -> Ran
 }
 
 pub(super) fn at_leaves_inherit_too<K: Kernel>(trial: &Trial<K>) -> Ran {
-    invert(trial, READS_TO_REACH_LEAVES)
+    invert(trial, MANY_READS)
 }
 
 /// The classic inversion, behind readers that have each made `earlier_reads`. They are asleep when

@@ -16,7 +16,7 @@ use std::thread::{self, JoinHandle};
 use std::{ptr, sync::mpsc, time::Duration};
 use support::leak;
 use support::mutex::{BRIEF, is_awaited};
-use support::reads::{QUIET_SPELL, SHORT_SPELL, is_read_at_a_leaf};
+use support::reads::{QUIET_SPELL, is_read_at_a_leaf};
 use support::rwlock::{Subject, assert_free};
 use support::watchdog::{until, watchdog};
 
@@ -27,7 +27,7 @@ type Side<P> = &'static Calls<P>;
 fn both_ways<P: Platform>(pick: fn(&'static Exports) -> Side<P>, test: fn([Side<P>; 2])) {
     static ONE_AT_A_TIME: parking_lot::Mutex<()> = parking_lot::Mutex::new(());
     let Some(plugin) = Plugin::open() else { return };
-    // That keeps the two copies at about the same lock number.
+    // That keeps the two copies at about the same count of names.
     let _turn = ONE_AT_A_TIME.lock();
     let _watchdog = watchdog();
     let [host, library] = [&Exports::OWN, leak(plugin).exports()].map(pick);
@@ -39,9 +39,9 @@ fn both_ways<P: Platform>(pick: fn(&'static Exports) -> Side<P>, test: fn([Side<
     test([library, host]);
 }
 
-/// New locks that `side` has read for long enough to bring about each mode.
+/// New locks that `side` has read never, once, and until the reads are plain.
 fn locks_read_by<P: Platform>(side: Side<P>) -> [&'static RwLock<(), P>; 3] {
-    [0, SHORT_SPELL, QUIET_SPELL * P::cpus().div_ceil(16)].map(|reads| {
+    [0, 1, QUIET_SPELL * P::cpus()].map(|reads| {
         let lock = leak(RwLock::new(()));
         (0..reads).for_each(|_| _ = (side.hold)(Hold::Read(lock), None, &mut || {}));
         lock
@@ -86,7 +86,7 @@ impl Holder {
     }
 }
 
-fn only_the_copy_that_gave_a_lock_its_leaves_reads_there<P: Platform>(
+fn only_the_copy_that_first_read_a_lock_reads_at_leaves<P: Platform>(
     [first, second]: [Side<P>; 2],
 ) {
     let [_, _, lock] = locks_read_by(first);
@@ -124,7 +124,7 @@ fn a_writer_of_either_copy_sleeps_until_the_readers_of_both_have_left<P: Platfor
     }
 }
 
-/// Each registry numbers its locks from the same start.
+/// Each registry names its own locks, and numbers its own threads from zero.
 fn a_read_of_one_copys_lock_does_not_hold_a_lock_of_the_other<P: Platform>(sides: [Side<P>; 2]) {
     let [ours, theirs] = sides.map(|side| [(); 8].map(|()| locks_read_by(side)));
     let is_free = |side: Side<P>, lock| {
@@ -132,7 +132,7 @@ fn a_read_of_one_copys_lock_does_not_hold_a_lock_of_the_other<P: Platform>(sides
     };
     for (held, side) in (ours.into_iter().flatten()).flat_map(|lock| sides.map(|side| (lock, side)))
     {
-        // Writes would wear the leaves away, so this only looks.
+        // Writes would empty the sharers, so this only looks.
         let mut any_is_held = true;
         (side.hold)(Hold::Read(held), None, &mut || {
             any_is_held = theirs.iter().flatten().any(|lock| lock.is_locked());
@@ -141,6 +141,47 @@ fn a_read_of_one_copys_lock_does_not_hold_a_lock_of_the_other<P: Platform>(sides
     }
     for lock in theirs.into_iter().flatten() {
         assert!(sides.into_iter().all(|side| is_free(side, lock)));
+    }
+}
+
+/// The first threads of the two registries have the same numbers, so a number alone must not pass for a sharer.
+fn a_thread_of_one_copy_is_never_taken_for_the_sole_sharer_from_the_other<P: Platform>(
+    [home, other]: [Side<P>; 2],
+) {
+    const THREADS: usize = 16;
+    let locks = [(); THREADS].map(|()| leak(RwLock::<_, P>::new(())));
+    let readers = locks.map(|lock| Holder::start(home, Hold::Read(lock), None));
+    let all_have_records = std::sync::Barrier::new(THREADS);
+    let try_each = || {
+        (other.hold)(Hold::Read(&RwLock::new(())), None, &mut || {});
+        all_have_records.wait();
+        for lock in locks {
+            let outcome = (other.hold)(Hold::Write(lock), Some(Duration::ZERO), &mut || {});
+            assert_eq!(outcome, Outcome::TimedOut);
+        }
+    };
+    thread::scope(|scope| (0..THREADS).for_each(|_| _ = scope.spawn(try_each)));
+    readers.into_iter().for_each(Holder::finish);
+}
+
+/// A stranger's slot names the lock too.
+fn a_reader_of_either_copy_nests_past_a_writer_and_is_refused_a_write<P: Platform>(
+    sides: [Side<P>; 2],
+) {
+    for side in sides {
+        for lock in locks_read_by(sides[0]) {
+            let (mut writer, mut outcomes) = (None, None);
+            (side.hold)(Hold::Read(lock), None, &mut || {
+                let refused = (side.hold)(Hold::Write(lock), None, &mut || {});
+                let write = move || (sides[0].hold)(Hold::Write(lock), None, &mut || {});
+                writer = Some(thread::spawn(write));
+                until(|| Subject::is_awaited(lock));
+                outcomes = Some([refused, (side.hold)(Hold::Read(lock), None, &mut || {})]);
+            });
+            assert_eq!(outcomes, Some([Outcome::Panicked, Outcome::Held]));
+            assert_eq!(writer.unwrap().join().unwrap(), Outcome::Held);
+            assert_free(lock);
+        }
     }
 }
 
@@ -222,11 +263,39 @@ mod shared {
     use super::{Linux, Portable};
 
     on_each_platform!(
-        only_the_copy_that_gave_a_lock_its_leaves_reads_there,
+        only_the_copy_that_first_read_a_lock_reads_at_leaves,
         a_writer_of_either_copy_sleeps_until_the_readers_of_both_have_left,
         a_read_of_one_copys_lock_does_not_hold_a_lock_of_the_other,
+        a_thread_of_one_copy_is_never_taken_for_the_sole_sharer_from_the_other,
+        a_reader_of_either_copy_nests_past_a_writer_and_is_refused_a_write,
         no_write_overlaps_another_hold_under_contention,
         a_chain_across_the_copies_times_out_and_unwinds
+    );
+}
+
+/// A writer finds the readers of the lock's home and those of its own copy.
+#[test]
+fn readers_inherit_from_a_writer_whose_copy_can_find_them() {
+    const LEVEL: u8 = 3;
+    both_ways(
+        |exports| &exports.portable,
+        |[home, other]| {
+            for (reading, writing) in [(home, home), (home, other), (other, other)] {
+                let [_, shared, plain] = locks_read_by(home);
+                for lock in [shared, plain] {
+                    let (me, mut writer) = ((reading.record)(), None);
+                    (reading.hold)(Hold::Read(lock), None, &mut || {
+                        writer = Some(thread::spawn(move || {
+                            (writing.rebase)(LEVEL);
+                            (writing.hold)(Hold::Write(lock), None, &mut || {})
+                        }));
+                        until(|| me.effective_priority().level() == LEVEL);
+                    });
+                    assert_eq!(writer.unwrap().join().unwrap(), Outcome::Held);
+                    assert_eq!(me.effective_priority(), Priority::ORDINARY);
+                }
+            }
+        },
     );
 }
 

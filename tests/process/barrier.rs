@@ -2,10 +2,12 @@
 
 use crate::child::{self, silence_panics};
 use crate::filter::fail_system_call;
-use crate::support::reads::{IN_BARRIER, Metered, QUIET_SPELL, Reads, probe, read_times};
-use crate::support::rwlock::{DEFAULT, Subject, assert_free};
-use crate::support::{leak, watchdog::until};
-use goll::lock_api::RwLock;
+use crate::support::reads::{
+    Metered, QUIET_SPELL, barriers_in, barriers_to_write, has_leaves, in_next_barrier, read_times,
+};
+use crate::support::rwlock::{DEFAULT, Subject, assert_free, use_uncontended};
+use crate::support::{elsewhere, leak, watchdog::until};
+use goll::lock_api::{RwLock, RwLockWriteGuard};
 use goll::platform::Linux;
 use goll::port::Platform;
 use goll::rwlock::RawRwLock;
@@ -19,17 +21,17 @@ type Watched = RawRwLock<Metered<Linux>, DEFAULT, 2>;
 
 fn much_read<R: Subject>() -> &'static RwLock<R, u32> {
     let lock = leak(RwLock::new(0));
-    read_times(lock, QUIET_SPELL * Linux::cpus().div_ceil(16));
+    read_times(lock, QUIET_SPELL * Linux::cpus());
     lock
 }
 
 /// Checks that a writer waits for a reader of `lock`, and is woken by it.
-fn hand_to_a_writer(lock: &goll::RwLock<u32>) {
+fn hand_to_a_writer<R: Subject>(lock: &RwLock<R, u32>) {
     let held = lock.read();
     let before = *held;
     thread::scope(|scope| {
         scope.spawn(|| *lock.write() += 1);
-        until(|| goll::RawRwLock::is_awaited(lock));
+        until(|| R::is_awaited(lock));
         assert_eq!(*held, before);
         drop(held);
     });
@@ -62,8 +64,10 @@ pub(crate) fn locks_work_with_membarrier_forbidden_from_the_start() {
 
 pub(crate) fn after_exec() {
     assert!(!Linux::barrier_works());
-    assert_eq!(probe(much_read::<Watched>()), Reads::Fenced);
-    hand_to_a_writer(much_read());
+    let watched = much_read::<Watched>();
+    assert!(has_leaves(watched));
+    assert_eq!(barriers_to_write(watched), 0);
+    hand_to_a_writer(much_read::<goll::RawRwLock>());
 }
 
 pub(crate) fn plain_locks_survive_the_loss_of_membarrier() {
@@ -75,14 +79,19 @@ pub(crate) fn plain_locks_survive_the_loss_of_membarrier() {
         let line = status.lines().find(|line| line.starts_with("Cpus_allowed"));
         line.unwrap().to_owned()
     };
-    let (watched, lock, cpus) = (much_read::<Watched>(), much_read(), affinity());
+    let (watched, lock, cpus) = (
+        much_read::<Watched>(),
+        much_read::<goll::RawRwLock>(),
+        affinity(),
+    );
     assert!(fail_system_call(libc::SYS_membarrier));
-    assert_eq!(probe(watched), Reads::Plain);
+    assert_eq!(barriers_to_write(watched), 1);
     assert!(!Linux::barrier_works());
     assert_eq!(affinity(), cpus);
     hand_to_a_writer(lock);
     read_times(watched, QUIET_SPELL);
-    assert_eq!(probe(watched), Reads::Fenced);
+    assert!(has_leaves(watched));
+    assert_eq!(barriers_to_write(watched), 0);
 }
 
 pub(crate) fn a_write_that_can_have_no_barrier_of_any_kind_aborts() {
@@ -109,7 +118,7 @@ pub(crate) fn plain_locks_work_in_the_child_of_a_fork() {
         held = None;
         hand_to_a_writer(lock);
         for _ in 0..2 {
-            assert_eq!(probe(watched), Reads::Plain);
+            assert_eq!(barriers_to_write(watched), 1);
             read_times(watched, QUIET_SPELL);
         }
         assert!(Linux::barrier_works());
@@ -126,7 +135,7 @@ pub(crate) fn the_child_of_a_fork_writes_a_lock_whose_writer_stayed_behind_in_th
     let lock = much_read::<Watched>();
     let mut held = Some(lock.read());
     let writer = thread::spawn(|| {
-        IN_BARRIER.set(Some(|| (0..2).for_each(|_| _ = MEETING.wait())));
+        in_next_barrier(|| (0..2).for_each(|_| _ = MEETING.wait()));
         drop(lock.write());
     });
     MEETING.wait();
@@ -137,9 +146,54 @@ pub(crate) fn the_child_of_a_fork_writes_a_lock_whose_writer_stayed_behind_in_th
             drop(lock.write());
             assert_free(lock);
         }
+        use_uncontended(lock);
+        assert_free(lock);
     });
     assert!(status.success(), "{status}");
     MEETING.wait();
     drop(held);
     writer.join().unwrap();
+}
+
+/// The trial that the `fork` has cut short never ends, and must not come back into effect.
+pub(crate) fn threads_in_the_child_of_a_fork_share_a_lock_that_was_on_trial() {
+    static MEETING: Barrier = Barrier::new(2);
+    if !Linux::barrier_works() {
+        return println!("skipped: membarrier does not work here");
+    }
+    let lock = much_read::<Watched>();
+    let writer = thread::spawn(|| {
+        in_next_barrier(|| (0..2).for_each(|_| _ = MEETING.wait()));
+        drop(lock.write());
+    });
+    MEETING.wait();
+    if child::can_start_threads() {
+        let status = child::run(|| {
+            hand_to_a_writer(lock);
+            drop(RwLockWriteGuard::downgrade(lock.write()));
+            elsewhere(|| assert_free(lock));
+            hand_to_a_writer(lock);
+        });
+        assert!(status.success(), "{status}");
+    }
+    MEETING.wait();
+    writer.join().unwrap();
+}
+
+pub(crate) fn after_forbid_barriers_a_lock_needs_them_only_until_its_next_write() {
+    if !Linux::barrier_works() {
+        return println!("skipped: membarrier does not work here");
+    }
+    let earlier = much_read::<Watched>();
+    goll::platform::linux::forbid_barriers();
+    assert_eq!(barriers_to_write(earlier), 1);
+    for lock in [earlier, much_read()] {
+        read_times(lock, QUIET_SPELL);
+        assert!(has_leaves(lock));
+        let held = lock.read();
+        let writer = thread::spawn(|| barriers_in(|| drop(lock.write())));
+        until(|| Watched::is_awaited(lock));
+        drop(held);
+        assert_eq!(writer.join().unwrap(), 0);
+    }
 }

@@ -2,22 +2,22 @@
 
 use crate::barrier::{
     a_write_that_can_have_no_barrier_of_any_kind_aborts,
+    after_forbid_barriers_a_lock_needs_them_only_until_its_next_write,
     locks_work_with_membarrier_forbidden_from_the_start,
     plain_locks_survive_the_loss_of_membarrier, plain_locks_work_in_the_child_of_a_fork,
     the_child_of_a_fork_writes_a_lock_whose_writer_stayed_behind_in_the_barrier,
+    threads_in_the_child_of_a_fork_share_a_lock_that_was_on_trial,
 };
 use crate::child::{self, silence_panics};
 use crate::filter::{self, forbid_system_calls};
-use crate::search::{
-    a_writer_looks_at_no_idle_thread_while_it_holds_a_metalock,
-    a_writer_that_searches_hidden_threads_faults,
-};
 use crate::support::actor::{Actor, Event};
-use crate::support::reads::{ENQUIRY_PANICS, IN_BARRIER, Reads};
+use crate::support::reads::{ENQUIRY_PANICS, SAMPLE_SPELL, State, in_next_barrier, read_times};
 use crate::support::rwlock::{
-    DEFAULT, INHERIT_ALL, Mode, Staged, Subject, assert_free, use_uncontended, warm_lock,
+    DEFAULT, INHERIT_ALL, Mode, Staged, StagedLock, Subject, assert_free, use_uncontended,
+    warm_lock,
 };
 use crate::support::{elsewhere, watchdog::until};
+use goll::lock_api::RwLockWriteGuard;
 use goll::platform::{Linux, Portable};
 use goll::port::{Platform, Priority};
 use goll::rwlock::RawRwLock;
@@ -27,7 +27,8 @@ use std::{sync::LazyLock, thread};
 pub(crate) const ALL: crate::Tests = named![
     uncontended_calls_make_no_system_call,
     a_hook_that_panics_while_a_thread_is_queued_aborts,
-    a_hook_that_panics_in_the_middle_of_an_upgrade_aborts,
+    a_barrier_that_panics_in_the_middle_of_an_upgrade_aborts,
+    a_hook_that_panics_in_the_middle_of_a_read_aborts,
     a_yield_that_panics_in_a_queue_of_the_catalog_aborts,
     locks_work_in_the_child_of_a_fork,
     no_thread_in_the_child_of_a_fork_takes_over_the_wait_of_one_that_was_exiting,
@@ -36,8 +37,8 @@ pub(crate) const ALL: crate::Tests = named![
     a_write_that_can_have_no_barrier_of_any_kind_aborts,
     plain_locks_work_in_the_child_of_a_fork,
     the_child_of_a_fork_writes_a_lock_whose_writer_stayed_behind_in_the_barrier,
-    a_writer_looks_at_no_idle_thread_while_it_holds_a_metalock,
-    a_writer_that_searches_hidden_threads_faults,
+    threads_in_the_child_of_a_fork_share_a_lock_that_was_on_trial,
+    after_forbid_barriers_a_lock_needs_them_only_until_its_next_write,
 ];
 
 fn uncontended_calls_make_no_system_call() {
@@ -87,20 +88,35 @@ fn a_hook_that_panics_while_a_thread_is_queued_aborts() {
     }
 }
 
-/// Unwinding would leave the lock on trial, or held by a writer that has no guard.
-fn a_hook_that_panics_in_the_middle_of_an_upgrade_aborts() {
-    let arms: [fn(); 2] = [
-        || IN_BARRIER.set(Some(|| panic!("in the barrier"))),
-        || ENQUIRY_PANICS.set(true),
+/// Unwinding would leave the lock on trial.
+fn a_barrier_that_panics_in_the_middle_of_an_upgrade_aborts() {
+    let status = child::run(|| {
+        let read = State::Plain.lock::<Staged<DEFAULT, 2>>().read();
+        silence_panics();
+        in_next_barrier(|| panic!("in the barrier"));
+        drop(goll::rwlock::try_upgrade(read));
+    });
+    assert_eq!(status.signal(), Some(libc::SIGABRT), "{status}");
+}
+
+/// Unwinding would leave a slot set, or the lock held, with no guard.
+fn a_hook_that_panics_in_the_middle_of_a_read_aborts() {
+    let calls: [(State, fn(&StagedLock)); 4] = [
+        (State::New, |lock| drop(lock.read())),
+        (State::New, |lock| drop(lock.upgradable_read())),
+        (State::New, |lock| {
+            drop(RwLockWriteGuard::downgrade(lock.write()))
+        }),
+        (State::OneSharer, |lock| read_times(lock, SAMPLE_SPELL)),
     ];
-    for arm in arms {
+    for (index, (state, call)) in calls.into_iter().enumerate() {
         let status = child::run(|| {
-            let read = Reads::Plain.lock::<Staged<DEFAULT, 2>>().read();
+            let lock = state.lock();
             silence_panics();
-            arm();
-            drop(goll::rwlock::try_upgrade(read));
+            ENQUIRY_PANICS.set(true);
+            call(lock);
         });
-        assert_eq!(status.signal(), Some(libc::SIGABRT), "{status}");
+        assert_eq!(status.signal(), Some(libc::SIGABRT), "{index}: {status}");
     }
 }
 

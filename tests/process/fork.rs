@@ -29,8 +29,12 @@ static SEMAPHORE: Semaphore = Semaphore::new(0);
 enum Hold {
     Mutex,
     Write,
+    /// Of a lock whose readers fence as they arrive.
+    Read,
+    /// Of a lock that has been read for long enough to turn plain.
+    PlainRead,
+    /// The upgradable read, which is counted in the root.
     CountedRead,
-    LeafRead,
 }
 
 impl Hold {
@@ -38,7 +42,8 @@ impl Hold {
         match self {
             Self::Mutex => Box::new(MUTEX.lock()),
             Self::Write => Box::new(LOCK.write()),
-            Self::CountedRead | Self::LeafRead => Box::new(LOCK.read()),
+            Self::Read | Self::PlainRead => Box::new(LOCK.read()),
+            Self::CountedRead => Box::new(LOCK.upgradable_read()),
         }
     }
 
@@ -213,7 +218,13 @@ fn for_each_plan(waiters: Option<Priority>, test: impl Fn(Plan)) {
     if !child::can_start_threads() {
         return;
     }
-    for hold in [Hold::Mutex, Hold::Write, Hold::CountedRead, Hold::LeafRead] {
+    for hold in [
+        Hold::Mutex,
+        Hold::Write,
+        Hold::Read,
+        Hold::PlainRead,
+        Hold::CountedRead,
+    ] {
         for registered in [Registered::BeforeTheCrate, Registered::AfterTheCrate] {
             let plan = Plan {
                 hold,
@@ -222,7 +233,7 @@ fn for_each_plan(waiters: Option<Priority>, test: impl Fn(Plan)) {
             };
             let status = child::run(|| {
                 add_sleepers();
-                if hold == Hold::LeafRead {
+                if hold == Hold::PlainRead {
                     read_at_length(&LOCK);
                 }
                 test(plan);
@@ -311,8 +322,8 @@ fn fork_while_hammered(priority: Priority) {
                         (0, _) => drop(LOCK.try_write_for(time)),
                         (draw, hold) => hold.rival(draw > 1),
                     }
-                    // Leaves need a spell without writes, and other threads need the CPU.
-                    if priority > Priority::ORDINARY || plan.hold == Hold::LeafRead {
+                    // Plain reads need a spell without writes, and other threads need the CPU.
+                    if priority > Priority::ORDINARY || plan.hold == Hold::PlainRead {
                         thread::sleep(time * 20);
                     }
                 }
@@ -320,7 +331,7 @@ fn fork_while_hammered(priority: Priority) {
         };
         let hammers = [0, 1, 2].map(hammer);
         for _ in 0..forks {
-            if plan.hold == Hold::LeafRead {
+            if plan.hold == Hold::PlainRead {
                 (0..2000).for_each(|_| drop(LOCK.read()));
             }
             fork(plan, || use_everything(priority));

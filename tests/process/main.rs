@@ -51,10 +51,16 @@ mod library;
     not(loom)
 ))]
 mod lock_api04;
+#[cfg(all(feature = "std", target_os = "linux", not(loom)))]
+mod paged;
 #[cfg(all(feature = "futex", target_os = "linux", not(loom)))]
 mod refusals;
 #[cfg(all(feature = "std", target_os = "linux", not(loom)))]
+mod samples;
+#[cfg(all(feature = "std", target_os = "linux", not(loom)))]
 mod search;
+#[cfg(all(feature = "std", target_os = "linux", not(loom)))]
+mod sharers;
 #[cfg(all(
     feature = "futex",
     target_os = "linux",
@@ -71,6 +77,12 @@ const ALL: &[Tests] = &[
     cases::ALL,
     #[cfg(feature = "std")]
     library::ALL,
+    #[cfg(feature = "std")]
+    samples::ALL,
+    #[cfg(feature = "std")]
+    search::ALL,
+    #[cfg(feature = "std")]
+    sharers::ALL,
     #[cfg(all(feature = "std", feature = "lock_api_04"))]
     lock_api04::ALL,
     errno::ALL,

@@ -112,7 +112,7 @@ pub(crate) fn mutex_has_waiters<T>(mutex: &Mutex<T>) -> bool {
 
 /// Reads until the reads are plain, if they can be.
 pub(crate) fn read_at_length<T>(lock: &RwLock<T>) {
-    (0..20_000 * Linux::cpus().div_ceil(16)).for_each(|_| drop(lock.read()));
+    (0..20_000 * Linux::cpus()).for_each(|_| drop(lock.read()));
 }
 
 fn write_behind_plain_reads(member: u32) {

@@ -24,7 +24,7 @@ type Lock = &'static goll::RwLock<()>;
 
 /// Reads `lock` for long enough that it relies on the barrier if it may, even after a few barriers.
 fn warm(lock: Lock) -> Lock {
-    (0..10_000 * cpus().len()).for_each(|_| drop(lock.read()));
+    (0..20_000 * cpus().len()).for_each(|_| drop(lock.read()));
     lock
 }
 

@@ -264,17 +264,19 @@ fn family<P: Platform, const POLICY: u32>(priorities: u8) {
 }
 
 /// Phases of reading with ever more writes, each begun by a quiet spell. Threads come and
-/// go. `between` runs on the idle lock, and is told how it should be being read.
+/// go. `between` runs on the idle lock, and is told how many barriers a write should take.
 #[cfg(target_os = "linux")]
-fn phases<R: Subject>(between: impl Fn(&RwLock<R, Ledger>, support::reads::Reads)) {
-    use support::reads::{BURST, QUIET_SPELL, Reads, read_times};
+fn phases<R: Subject>(between: impl Fn(&RwLock<R, Ledger>, usize)) {
+    use support::reads::{QUIET_SPELL, read_times};
+    let quiet_spell = QUIET_SPELL * DefaultPlatform::cpus();
     let lock = RwLock::<R, Ledger>::default();
     let mut writes = 0;
     for odds in [4096, 512, 64, 8] {
-        read_times(&lock, QUIET_SPELL);
-        between(&lock, Reads::Plain);
-        between(&lock, Reads::Fenced);
-        read_times(&lock, QUIET_SPELL);
+        read_times(&lock, quiet_spell);
+        between(&lock, 1);
+        read_times(&lock, 1);
+        between(&lock, 0);
+        read_times(&lock, quiet_spell);
         writes += crowd::<DefaultPlatform>(1, |worker| {
             for _ in 0..16 {
                 match worker.rng.u32(..odds) {
@@ -284,8 +286,8 @@ fn phases<R: Subject>(between: impl Fn(&RwLock<R, Ledger>, support::reads::Reads
                 }
             }
         });
-        (0..BURST).for_each(|_| drop(lock.write()));
-        between(&lock, Reads::Counted);
+        drop(lock.write());
+        between(&lock, 0);
     }
     assert_free(&lock);
     assert_eq!(writes, lock.read().check(), "a write was lost");
@@ -299,14 +301,16 @@ fn read_mostly_phases() {
 
 #[test]
 #[cfg(target_os = "linux")]
-fn read_mostly_phases_pass_through_every_mode() {
-    use support::reads::{Metered, probe};
+fn read_mostly_phases_pay_a_barrier_only_after_a_quiet_spell() {
+    use support::reads::{Metered, barriers_to_write};
     if !DefaultPlatform::barrier_works() {
         return println!("skipped: membarrier does not work here");
     }
-    phases::<RawRwLock<Metered<DefaultPlatform>, { strict(Order::Solaris) }, 8>>(|lock, mode| {
-        assert_eq!(probe(lock), mode);
-    });
+    phases::<RawRwLock<Metered<DefaultPlatform>, { strict(Order::Solaris) }, 8>>(
+        |lock, barriers| {
+            assert_eq!(barriers_to_write(lock), barriers);
+        },
+    );
 }
 
 const REALTIME: u32 = (Policy::DEFAULT.order(Order::Priority).inherit(Inherit::All)).bits();

@@ -1,9 +1,9 @@
 //! A blocking call that would close a cycle panics, and leaves everything as it was.
 
 use crate::support::actor::{Phase, Started, pause, start};
-use crate::support::link::{KINDS, Link, finish_in_order, levels, pairs, time_out};
+use crate::support::link::{KINDS, Link, finish_in_order, levels, pairs, shared_links, time_out};
 use crate::support::mutex::AGES;
-use crate::support::reads::Reads;
+use crate::support::reads::State;
 use crate::support::rwlock::{
     DEFAULT, INHERIT_ALL, INHERIT_NONE, Mode, Staged, Subject, assert_free, warm_lock,
 };
@@ -26,9 +26,9 @@ pub(crate) fn closer(own: Link, wanted: Link, level: u8) -> Started {
     })
 }
 
-/// A link that is held for reading, in each mode of reading and under `Inherit::All`.
+/// A link that is held for reading, in each state and under `Inherit::All`.
 fn read_links() -> impl Iterator<Item = Link> {
-    (Reads::ALL.map(Link::read).into_iter()).chain([Link::Limited(warm_lock(), Mode::Read)])
+    shared_links().chain([Link::Limited(warm_lock(), Mode::Read)])
 }
 
 /// Makes each call that would wait for the caller's own read, on a lock that `new` makes for it.
@@ -173,9 +173,9 @@ watched! {
     }
 
     fn a_call_that_would_wait_for_the_callers_own_read_panics() {
-        for reads in Reads::ALL {
-            wait_for_own_read(|| reads.lock::<Staged<DEFAULT, 4>>());
-            wait_for_own_read(|| reads.lock::<Staged<INHERIT_NONE, 4>>());
+        for state in State::ALL {
+            wait_for_own_read(|| state.lock::<Staged<DEFAULT, 4>>());
+            wait_for_own_read(|| state.lock::<Staged<INHERIT_NONE, 4>>());
         }
         wait_for_own_read(warm_lock::<Staged<DEFAULT, 0>>);
         wait_for_own_read(warm_lock::<Staged<INHERIT_ALL, 4>>);
@@ -183,8 +183,8 @@ watched! {
     }
 
     fn a_cycle_through_a_reader_that_waits_behind_a_writer_is_refused() {
-        for reads in Reads::ALL {
-            let (lock, mutex) = (reads.lock(), Link::mutex());
+        for state in State::ALL {
+            let (lock, mutex) = (state.lock(), Link::mutex());
             let refused = closer(Link::Read(lock, Mode::Read), mutex, 0);
             let writer = Mode::Write.visit(lock, 0);
             let late = mutex.holder_behind(Link::Written(lock, Mode::Read), 0);
@@ -195,8 +195,8 @@ watched! {
     }
 
     fn a_cycle_through_an_upgrade_is_refused_whichever_wait_comes_last() {
-        for reads in Reads::ALL {
-            cycle_through_an_upgrade(|| reads.lock::<Staged<DEFAULT, 4>>());
+        for state in State::ALL {
+            cycle_through_an_upgrade(|| state.lock::<Staged<DEFAULT, 4>>());
         }
         cycle_through_an_upgrade(warm_lock::<Staged<INHERIT_ALL, 4>>);
     }

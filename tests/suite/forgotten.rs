@@ -1,12 +1,12 @@
 //! A forgotten read guard holds its own lock wherever that goes, and no other.
 
 use crate::support::actor::{Actor, Phase, pause, start};
-use crate::support::link::finish_in_order;
+use crate::support::link::{Link, finish_in_order, time_out};
 use crate::support::mutex::AGES;
-use crate::support::reads::{NAMED_LOCKS, QUIET_SPELL, Reads, probe, read_times};
-use crate::support::rwlock::{Mode, StagedLock, assert_free};
+use crate::support::reads::{NAMED_LOCKS, State, barriers_to_write, read_times, read_until_plain};
+use crate::support::rwlock::{DEFAULT, Mode, Staged, StagedLock, assert_free, become_sharer};
 use crate::support::{elsewhere, leak, watched};
-use std::{mem, sync::mpsc, thread};
+use std::{mem, sync::mpsc, thread, time::Duration};
 
 const HIGH: u8 = 3;
 
@@ -14,10 +14,8 @@ const HIGH: u8 = 3;
 struct Place(*mut StagedLock);
 
 impl Place {
-    fn new(reads: Reads) -> Self {
-        let place = Self(Box::into_raw(Box::default()));
-        reads.bring_about(place.lock());
-        place
+    fn new(state: State) -> Self {
+        Self(Box::into_raw(Box::new(state.make())))
     }
 
     fn lock(&self) -> &'static StagedLock {
@@ -25,32 +23,28 @@ impl Place {
         unsafe { &*self.0 }
     }
 
-    /// Moves the lock out, and puts one in `reads` in its place.
+    /// Moves the lock out, and puts one in `state` in its place.
     ///
     /// # Safety
     ///
     /// No earlier result of [`lock`](Self::lock) is used again.
-    unsafe fn renew(&self, reads: Reads) -> StagedLock {
+    unsafe fn renew(&self, state: State) -> StagedLock {
+        let new = elsewhere(|| state.make());
         // SAFETY: the caller's promise.
-        let old = unsafe { self.0.replace(StagedLock::default()) };
-        elsewhere({
-            let lock = self.lock();
-            move || reads.bring_about(lock)
-        });
-        old
+        unsafe { self.0.replace(new) }
     }
 }
 
-/// Each kind of read to forget, with each mode of its lock and each mode of the next lock there.
-fn cases() -> impl Iterator<Item = (Mode, Reads, Reads)> {
-    let modes = Reads::ALL
+/// Each kind of read to forget, with each state of its lock and each state of the next lock there.
+fn cases() -> impl Iterator<Item = (Mode, State, State)> {
+    let states = State::ALL
         .into_iter()
-        .flat_map(|old| Reads::ALL.map(|new| (old, new)));
-    modes.flat_map(|(old, new)| [Mode::Read, Mode::Upgradable].map(|kind| (kind, old, new)))
+        .flat_map(|old| State::ALL.map(|new| (old, new)));
+    states.flat_map(|(old, new)| [Mode::Read, Mode::Upgradable].map(|kind| (kind, old, new)))
 }
 
-/// Runs `check` on a new thread that has forgotten a read of each kind, in each mode. It is given the
-/// lock, which has been moved, and a new one in each mode at the old address.
+/// Runs `check` on a new thread that has forgotten a read of each kind, in each state. It is given the
+/// lock, which has been moved, and a new one in each state at the old address.
 fn after_forgetting(check: fn(StagedLock, &'static StagedLock)) {
     for (kind, old, new) in cases() {
         let case = thread::Builder::new().name(format!("{kind:?}, {old:?} then {new:?}"));
@@ -78,12 +72,42 @@ watched! {
         });
     }
 
+    fn the_moved_lock_stays_held_once_its_reads_are_plain() {
+        for state in [State::New, State::Sharers, State::Fenced] {
+            let lock: StagedLock = state.make();
+            elsewhere(|| mem::forget(lock.read()));
+            let moved = leak(lock);
+            read_until_plain(moved);
+            assert!(moved.is_locked() && moved.try_write_for(Duration::ZERO).is_none());
+        }
+    }
+
+    fn waiters_for_the_moved_lock_still_boost_the_forgetter() {
+        after_forgetting(|moved, _| {
+            let writer = Link::Read(leak(moved), Mode::Read).timed_waiter(HIGH);
+            assert_eq!(Actor::current().level(), HIGH);
+            time_out(writer);
+            assert_eq!(Actor::current().level(), 0);
+        });
+    }
+
+    fn no_later_lock_that_the_forgetter_names_is_held() {
+        // More than one block of names.
+        const LOCKS: usize = 1000;
+        mem::forget(StagedLock::default().read());
+        for _ in 0..LOCKS {
+            assert_eq!(barriers_to_write::<Staged<DEFAULT, 4>, _>(&State::OneSharer.make()), 0);
+        }
+    }
+
     fn a_new_lock_at_its_address_is_free() {
         after_forgetting(|_, new| {
             elsewhere(|| assert_free(new));
             assert_free(new);
-            read_times(new, QUIET_SPELL / 8);
-            assert_eq!(probe(new), Reads::Plain);
+            // A write that has sharers to look at, the forgetter among them.
+            become_sharer(new);
+            elsewhere(|| become_sharer(new));
+            assert_free(new);
         });
     }
 
@@ -130,8 +154,8 @@ watched! {
     }
 
     fn a_forgotten_read_outlives_its_thread() {
-        for reads in Reads::ALL {
-            let lock: &StagedLock = reads.lock();
+        for state in State::ALL {
+            let lock: &StagedLock = state.lock();
             elsewhere(|| mem::forget(lock.read()));
             Mode::Read.visit(lock, 0).finish();
             assert!(lock.is_locked() && lock.try_write().is_none());
@@ -140,9 +164,9 @@ watched! {
     }
 
     fn a_thread_that_has_forgotten_more_reads_than_it_has_slots_still_reads() {
-        for reads in Reads::ALL {
+        for state in State::ALL {
             elsewhere(|| {
-                let place = Place::new(reads);
+                let place = Place::new(state);
                 for _ in 0..3 * NAMED_LOCKS {
                     let held = place.lock().read();
                     let writer = Mode::Write.visit(place.lock(), 0);
@@ -151,7 +175,7 @@ watched! {
                     finish_in_order([writer]);
                     mem::forget(place.lock().read());
                     // SAFETY: the writer has exited.
-                    let moved = unsafe { place.renew(reads) };
+                    let moved = unsafe { place.renew(state) };
                     assert!(moved.try_write().is_none());
                 }
             });

@@ -3,7 +3,7 @@
 use crate::support::actor::{Actor, Event, Phase, Started, pause, start};
 use crate::support::instantiate;
 use crate::support::rwlock::{
-    DEFAULT, INHERIT_ALL, Mode, Staged, Subject, assert_free, earn_leaves, use_uncontended,
+    DEFAULT, INHERIT_ALL, Mode, Staged, Subject, assert_free, become_sharer, use_uncontended,
     warm_lock,
 };
 use crate::support::scripted::{metalocks_held, move_to_cpu};
@@ -200,7 +200,7 @@ fn a_reader_that_changes_cpu_releases_its_own_hold<R: Subject>() {
     let [mover, other] = [(1, 2), (2, 3)].map(|(from, to)| {
         start(0, move || {
             move_to_cpu(from);
-            earn_leaves(lock);
+            become_sharer(lock);
             let _held = lock.read();
             move_to_cpu(to);
             pause();

@@ -11,7 +11,7 @@
 use crate::csnzi::Figure1;
 use crate::support::actor::{Phase, Started};
 use crate::support::mutex::AGES;
-use crate::support::reads::{BARRIER_WORKS, BURST, Reads, read_times};
+use crate::support::reads::{BARRIER_WORKS, QUIET_SPELL, State, read_times};
 use crate::support::rwlock::{Mode, Staged, Subject, assert_free, strict};
 use crate::support::watched;
 use fastrand::Rng;
@@ -105,11 +105,11 @@ impl History {
     }
 }
 
-/// Compares one random history, which begins in `reads` and wanders through the other modes.
-fn compare_history(reads: Reads, seed: u64) {
+/// Compares one random history, which begins in `state` and wanders through the others.
+fn compare_history(state: State, seed: u64) {
     let mut rng = Rng::with_seed(seed);
     let mut history = History {
-        lock: reads.lock(),
+        lock: state.lock(),
         model: Figure1 {
             surplus: 0,
             open: true,
@@ -117,7 +117,7 @@ fn compare_history(reads: Reads, seed: u64) {
         arrivals: Vec::new(),
         closer: None,
     };
-    BARRIER_WORKS.set(reads != Reads::Fenced);
+    BARRIER_WORKS.set(state != State::Fenced);
     let crowd = rng.usize(1..14);
     for _ in 0..300 {
         let (surplus, is_open) = (history.model.surplus, history.model.open);
@@ -126,9 +126,8 @@ fn compare_history(reads: Reads, seed: u64) {
             3..12 => history.close_if_empty(),
             12..24 if !is_open && (surplus == 0 || rng.u8(..4) == 0) => history.open(rng.bool()),
             24..27 if is_open => read_times(history.lock, rng.usize(..1500)),
-            27..29 if is_open && surplus == 0 => {
-                (0..BURST).for_each(|_| drop(history.lock.write()))
-            }
+            27 if is_open && rng.u8(..4) == 0 => read_times(history.lock, QUIET_SPELL),
+            28 if is_open && surplus == 0 => drop(history.lock.write()),
             _ if rng.usize(..crowd) >= surplus && rng.bool() => history.arrive(rng.u8(..8) == 0),
             _ if surplus > 0 && rng.bool() => history.depart(rng.usize(..surplus)),
             _ => {}
@@ -141,12 +140,12 @@ fn compare_history(reads: Reads, seed: u64) {
 }
 
 watched! {
-    fn random_histories_of_a_lock_match_the_specification_in_every_mode() {
+    fn random_histories_of_a_lock_match_the_specification_from_every_state() {
         for seed in 0..100 {
-            let reads = Reads::ALL[seed as usize % Reads::ALL.len()];
+            let state = State::ALL[seed as usize % State::ALL.len()];
             // The harness shows it only on a failure.
-            println!("seed {seed}, from {reads:?}");
-            compare_history(reads, seed);
+            println!("seed {seed}, from {state:?}");
+            compare_history(state, seed);
         }
     }
 }

@@ -3,7 +3,7 @@
 use crate::support::actor::{Actor, Event, Phase, pause, start};
 use crate::support::link::finish_in_order;
 use crate::support::mutex::AGES;
-use crate::support::reads::Reads;
+use crate::support::reads::State;
 use crate::support::rwlock::{
     DEFAULT, INHERIT_ALL, Mode, Staged, StagedLock, Subject, assert_free, strict, warm_lock,
 };
@@ -49,8 +49,8 @@ fn nest_behind_a_writer<R: Subject>(new: impl Fn() -> &'static RwLock<R, u32>) {
 
 watched! {
     fn a_nested_read_passes_a_waiting_writer_and_inherits_whichever_guard_lasts() {
-        for reads in Reads::ALL {
-            nest_behind_a_writer(|| reads.lock::<Staged<DEFAULT, 4>>());
+        for state in State::ALL {
+            nest_behind_a_writer(|| state.lock::<Staged<DEFAULT, 4>>());
         }
         nest_behind_a_writer(warm_lock::<Staged<DEFAULT, 0>>);
         nest_behind_a_writer(warm_lock::<Staged<INHERIT_ALL, 4>>);
@@ -63,9 +63,9 @@ watched! {
 
     fn reads_nest_to_a_great_depth_and_the_last_guard_still_inherits() {
         const DEPTH: usize = 3000;
-        for reads in Reads::ALL {
+        for state in State::ALL {
             for (before, outer_lasts) in [(1, true), (1, false), (DEPTH, true), (DEPTH, false)] {
-                let lock: &StagedLock = reads.lock();
+                let lock: &StagedLock = state.lock();
                 let reader = start(0, move || {
                     let mut guards: VecDeque<_> = (0..before).map(|_| lock.read()).collect();
                     pause();
@@ -76,7 +76,7 @@ watched! {
                     drop((lock.read(), last));
                 });
                 let writer = Mode::Write.visit(lock, 0);
-                let case = (reads, before, outer_lasts);
+                let case = (state, before, outer_lasts);
                 assert_eq!(reader.resume(), Phase::Paused, "{case:?}");
                 writer.rebase(HIGH);
                 assert_eq!((reader.level(), writer.settle()), (HIGH, Phase::Asleep), "{case:?}");
@@ -87,8 +87,8 @@ watched! {
     }
 
     fn a_thread_that_always_takes_the_next_read_before_it_ends_the_last_is_never_stopped() {
-        for reads in Reads::ALL {
-            let lock: &StagedLock = reads.lock();
+        for state in State::ALL {
+            let lock: &StagedLock = state.lock();
             let (mut held, wakes) = (lock.read(), Actor::current().count(Event::Unpark));
             let writer = Mode::Write.visit(lock, HIGH);
             for _ in 0..1000 {
@@ -102,8 +102,8 @@ watched! {
     }
 
     fn a_nested_read_passes_a_waiting_upgrade() {
-        for reads in Reads::ALL {
-            let lock: &StagedLock = reads.lock();
+        for state in State::ALL {
+            let lock: &StagedLock = state.lock();
             let outer = lock.read();
             let upgrader = start(0, || *RwLockUpgradableReadGuard::upgrade(lock.upgradable_read()) = 1);
             let inner = lock.read();
@@ -125,8 +125,8 @@ watched! {
     }
 
     fn a_nested_read_lets_no_other_reader_past_the_writer() {
-        for reads in Reads::ALL {
-            let lock: &StagedLock = reads.lock();
+        for state in State::ALL {
+            let lock: &StagedLock = state.lock();
             let outer = lock.read();
             let [writer, other] = [Mode::Write, Mode::Read].map(|mode| mode.visit(lock, 0));
             drop((lock.read(), lock.upgradable_read()));

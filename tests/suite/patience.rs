@@ -1,7 +1,7 @@
 //! How long a thread stays out of the queue, in simulated time.
 
 use crate::support::actor::{Actor, Event, Phase, Started, pause, start};
-use crate::support::reads::Reads;
+use crate::support::reads::State;
 use crate::support::rwlock::{Mode, Staged, Subject, strict, warm_lock};
 use crate::support::scripted::{YIELD_TIME, rebase_unseen};
 use crate::support::watchdog::watchdog;
@@ -190,7 +190,7 @@ fn an_upgrade_queues_at_once() {
 fn only_a_writer_that_has_waited_for_leaves_queues_at_once() {
     let _watchdog = watchdog();
     for (wanted, is_patient) in [(Mode::Write, false), (Mode::Upgradable, true)] {
-        let lock = Reads::Plain.lock::<Staged<{ hasty(Order::Solaris) }, 2>>();
+        let lock = State::Plain.lock::<Staged<{ hasty(Order::Solaris) }, 2>>();
         let held = (lock.read(), is_patient.then(|| lock.upgradable_read()));
         let waiter = start(0, move || drop(wanted.lock(lock)));
         assert_eq!(waiter.count(Event::Yield) > 0, is_patient);

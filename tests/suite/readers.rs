@@ -1,8 +1,10 @@
 //! Every reader inherits, however many there are and however they arrived.
 
 use crate::support::actor::{Event, Phase, Started, pause, start};
-use crate::support::link::{KINDS, Link, finish_in_order, levels, time_out};
-use crate::support::reads::{QUIET_SPELL, Reads, read_times};
+use crate::support::link::{
+    KINDS, Link, SHARED_KINDS, finish_in_order, levels, shared_links, time_out,
+};
+use crate::support::reads::{State, read_until_plain};
 use crate::support::rwlock::{DEFAULT, INHERIT_NONE, Mode, Staged, StagedLock, assert_free};
 use crate::support::watched;
 
@@ -23,8 +25,8 @@ fn assert_all_at<'a>(actors: impl IntoIterator<Item = &'a Started>, level: u8) {
 
 watched! {
     fn each_of_a_crowd_inherits_until_it_leaves() {
-        for reads in Reads::ALL {
-            let lock: &StagedLock = reads.lock();
+        for state in State::ALL {
+            let lock: &StagedLock = state.lock();
             let mut readers = crowd(|| Mode::Read.visit(lock, LOW));
             readers.push(Mode::Upgradable.visit(lock, LOW));
             let writer = Mode::Write.visit(lock, HIGH);
@@ -39,7 +41,7 @@ watched! {
     }
 
     fn a_crowd_follows_timeouts_and_a_waiters_base_both_ways() {
-        for link in Reads::ALL.map(Link::read) {
+        for link in shared_links() {
             let readers = crowd(|| link.holder(0));
             let [first, second] = [MIDDLE, HIGH].map(|level| link.timed_waiter(level));
             assert_all_at(&readers, HIGH);
@@ -56,7 +58,7 @@ watched! {
     }
 
     fn a_boost_passes_through_a_crowd_to_whatever_each_waits_for_and_back() {
-        for link in Reads::ALL.map(Link::read) {
+        for link in shared_links() {
             let beyond: Vec<_> = KINDS.iter().cycle().take(CROWD).map(|kind| kind()).collect();
             let mut actors: Vec<_> = beyond.iter().map(|far| far.holder(0)).collect();
             actors.extend(beyond.iter().map(|&far| link.holder_behind(far, 0)));
@@ -73,8 +75,8 @@ watched! {
     }
 
     fn a_reader_that_blocks_after_its_boost_passes_it_to_a_crowd() {
-        for reads in Reads::ALL {
-            let (near, far) = (Link::read(reads), Link::read(reads));
+        for kind in SHARED_KINDS {
+            let (near, far) = (kind(), kind());
             let readers = crowd(|| far.holder(0));
             let middle = start(0, move || {
                 let _held = near.hold();
@@ -91,14 +93,32 @@ watched! {
         }
     }
 
-    fn readers_that_arrived_in_different_modes_inherit_together() {
-        let lock: &StagedLock = Reads::Counted.lock();
-        let mut readers = vec![Mode::Read.visit(lock, LOW)];
-        for reads in [Reads::Fenced, Reads::HalfFenced] {
-            reads.bring_about(lock);
-            readers.push(Mode::Read.visit(lock, LOW));
+    fn readers_leave_a_long_roster_in_any_order_and_the_rest_stay_on_it() {
+        const ROSTER: usize = 100;
+        for (seed, link) in (0..).zip(shared_links()) {
+            let mut rng = fastrand::Rng::with_seed(seed);
+            let mut readers: Vec<_> = (0..ROSTER).map(|_| link.holder(0)).collect();
+            let mut first = link.timed_waiter(LOW);
+            for level in [MIDDLE, HIGH].into_iter().cycle().take(ROSTER - 1) {
+                finish_in_order([readers.swap_remove(rng.usize(..readers.len()))]);
+                if rng.u8(..8) == 0 {
+                    // The roster moves to the frame of the next waiter.
+                    let next = link.timed_waiter(LOW);
+                    time_out(std::mem::replace(&mut first, next));
+                }
+                // Only a reader that is still on the roster follows this.
+                first.rebase(level);
+                assert_all_at(&readers, level);
+            }
+            finish_in_order(readers);
+            assert!(first.finish());
         }
-        read_times(lock, QUIET_SPELL);
+    }
+
+    fn readers_that_arrived_in_different_states_inherit_together() {
+        let lock: &StagedLock = State::Fenced.lock();
+        let mut readers = vec![Mode::Read.visit(lock, LOW), Link::Counted(lock).holder(LOW)];
+        read_until_plain(lock);
         readers.push(Mode::Read.visit(lock, LOW));
         let writer = Mode::Write.visit(lock, HIGH);
         assert_all_at(&readers, HIGH);
@@ -106,8 +126,8 @@ watched! {
     }
 
     fn a_crowd_that_was_handed_the_lock_inherits_from_those_who_still_wait() {
-        for reads in Reads::ALL {
-            let lock: &StagedLock = reads.lock();
+        for state in State::ALL {
+            let lock: &StagedLock = state.lock();
             let holder = Mode::Write.visit(lock, 0);
             let readers = crowd(|| Mode::Read.visit(lock, LOW));
             let writer = Mode::Write.visit(lock, LOW);
@@ -120,8 +140,8 @@ watched! {
     }
 
     fn chosen_readers_whose_granter_has_stalled_are_boosted_and_woken() {
-        for reads in Reads::ALL {
-            let lock: &StagedLock = reads.lock();
+        for state in State::ALL {
+            let lock: &StagedLock = state.lock();
             let granter = Mode::Write.visit(lock, 0);
             let readers = crowd(|| Mode::Read.visit(lock, 0));
             granter.pause_at(Event::Unpark);
@@ -135,8 +155,8 @@ watched! {
     }
 
     fn readers_inherit_from_a_reader_that_waits_behind_a_writer() {
-        for reads in Reads::ALL {
-            let lock: &StagedLock = reads.lock();
+        for state in State::ALL {
+            let lock: &StagedLock = state.lock();
             let [reader, writer] = [Mode::Read, Mode::Write].map(|mode| mode.visit(lock, LOW));
             let late = Link::Written(lock, Mode::Read).timed_waiter(HIGH);
             assert_eq!(reader.level(), HIGH);
@@ -147,7 +167,7 @@ watched! {
     }
 
     fn a_thread_that_has_finished_reading_does_not_inherit() {
-        for link in Reads::ALL.map(Link::read) {
+        for link in shared_links() {
             let past = start(LOW, move || {
                 drop(link.hold());
                 pause();
@@ -159,7 +179,7 @@ watched! {
     }
 
     fn the_readers_of_a_compact_lock_inherit() {
-        let lock = Reads::Counted.lock::<Staged<DEFAULT, 0>>();
+        let lock = State::New.lock::<Staged<DEFAULT, 0>>();
         let readers = crowd(|| Mode::Read.visit(lock, LOW));
         let writer = Mode::Write.visit(lock, HIGH);
         assert_all_at(&readers, HIGH);
@@ -167,8 +187,8 @@ watched! {
     }
 
     fn inherit_none_boosts_no_reader() {
-        for reads in Reads::ALL {
-            let lock = reads.lock::<Staged<INHERIT_NONE, 4>>();
+        for state in State::ALL {
+            let lock = state.lock::<Staged<INHERIT_NONE, 4>>();
             let (reader, writer) = (Mode::Read.visit(lock, LOW), Mode::Write.visit(lock, HIGH));
             assert_eq!((reader.level(), writer.settle()), (LOW, Phase::Asleep));
             finish_in_order([reader, writer]);

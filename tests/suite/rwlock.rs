@@ -1,7 +1,7 @@
 //! One suite for the reader-writer lock, run on every platform and shape.
 
 use crate::support::rwlock::{
-    DEFAULT, INHERIT_ALL, Mode, Subject, assert_free, earn_leaves, warm_lock,
+    DEFAULT, INHERIT_ALL, Mode, Subject, assert_free, become_sharer, warm_lock,
 };
 use crate::support::{HostedSpin, elsewhere, instantiate, panic_message, watchdog::until};
 use goll::lock_api::{
@@ -86,11 +86,11 @@ fn readers_hold_the_lock_together<R: Timed>() {
 
 fn idle_leaves_do_not_make_a_lock_look_busy<R: Timed>() {
     let lock = warm_lock::<R>();
-    elsewhere(|| earn_leaves(lock));
+    elsewhere(|| become_sharer(lock));
     assert_free(lock);
-    earn_leaves(lock);
+    become_sharer(lock);
     assert!(lock.try_write_for(Duration::ZERO).is_some());
-    earn_leaves(lock);
+    become_sharer(lock);
     assert!(Upgradable::try_upgrade(lock.upgradable_read()).is_ok());
 }
 
@@ -266,7 +266,7 @@ fn a_mapped_guard_keeps_the_hold<R: Timed>() {
     part[1] = 4;
     assert!(lock.try_read().is_none());
     drop(part);
-    earn_leaves(&lock);
+    become_sharer(&lock);
     let whole = Read::try_map(lock.read(), |pair| pair.1.get(2)).unwrap_err();
     let part = MappedRwLockReadGuard::map(Read::map(whole, |pair| &pair.1), |array| &array[1]);
     assert_eq!(*part, 4);
@@ -294,7 +294,7 @@ fn a_forgotten_guard_holds_only_its_own_lock<R: Timed>() {
     for mode in Mode::ALL {
         let lock = Box::new(RwLock::<R, _>::new(7));
         elsewhere(|| {
-            earn_leaves(&lock);
+            become_sharer(&lock);
             std::mem::forget(mode.lock(&lock));
         });
         let moved = *lock;

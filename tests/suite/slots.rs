@@ -3,22 +3,22 @@
 use crate::deadlock::assert_deadlock;
 use crate::support::actor::{Actor, Phase, pause, start};
 use crate::support::link::{Link, finish_in_order, time_out};
-use crate::support::reads::{NAMED_LOCKS, Reads};
+use crate::support::reads::{NAMED_LOCKS, State, read_until_plain};
 use crate::support::rwlock::{Mode, StagedLock, assert_free};
-use crate::support::watched;
+use crate::support::{elsewhere, watched};
 
 const HIGH: u8 = 3;
 
-/// `count` locks all in one mode, for each mode, and then as many in every mode in turn.
+/// `count` locks all in one state, for each state, and then as many in every state in turn.
 fn sets_of(count: usize) -> impl Iterator<Item = Vec<&'static StagedLock>> {
-    let alike = Reads::ALL.map(|reads| [reads; 4]);
-    let sets = alike.into_iter().chain([Reads::ALL]);
-    sets.map(move |modes| {
-        modes
+    let alike = State::ALL.map(|state| [state; State::ALL.len()]);
+    let sets = alike.into_iter().chain([State::ALL]);
+    sets.map(move |states| {
+        states
             .into_iter()
             .cycle()
             .take(count)
-            .map(Reads::lock)
+            .map(State::lock)
             .collect()
     })
 }
@@ -64,12 +64,12 @@ watched! {
         }
     }
 
-    fn a_thread_is_known_as_the_reader_of_eight_locks_that_take_to_leaves_meanwhile() {
-        let locks = [(); NAMED_LOCKS].map(|()| Reads::Counted.lock());
+    fn a_thread_is_known_as_the_reader_of_eight_locks_that_turn_plain_meanwhile() {
+        let locks = [(); NAMED_LOCKS].map(|()| State::New.lock());
         let held = locks.map(|lock: &StagedLock| {
-            let counted = (lock.read(), lock.read());
-            Reads::Fenced.bring_about(lock);
-            (counted, lock.read())
+            let fenced = (lock.read(), lock.read());
+            elsewhere(|| read_until_plain(lock));
+            (fenced, lock.read())
         });
         locks.into_iter().for_each(assert_named);
         drop(held);

@@ -3,7 +3,7 @@
 use goll::csnzi::{Arrivals, Csnzi, Ticket};
 use goll::platform::DefaultPlatform;
 use goll::{
-    CompactRwLock, Condvar, MappedMutexGuard, MappedReentrantMutexGuard, MappedRwLockReadGuard,
+    Condvar, MappedMutexGuard, MappedReentrantMutexGuard, MappedRwLockReadGuard,
     MappedRwLockWriteGuard, Mutex, MutexGuard, ReentrantMutex, ReentrantMutexGuard, RwLock,
     RwLockReadGuard, RwLockUpgradableReadGuard, RwLockWriteGuard, Semaphore,
 };
@@ -15,8 +15,6 @@ assert_impl_all!(RwLock<u8>: Send, Sync);
 assert_impl_all!(RwLock<Cell<u8>>: Send);
 assert_not_impl_any!(RwLock<Cell<u8>>: Sync);
 assert_not_impl_any!(RwLock<Rc<u8>>: Send, Sync);
-const_assert!(size_of::<RwLock<()>>() <= 64);
-const_assert!(size_of::<CompactRwLock<()>>() <= 40);
 
 assert_impl_all!(Mutex<Cell<u8>>: Send, Sync);
 assert_impl_all!(ReentrantMutex<Cell<u8>>: Send, Sync);

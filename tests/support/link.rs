@@ -3,10 +3,10 @@
 use super::actor::{Actor, Started, pause, start};
 use super::leak;
 use super::mutex::{AGES, is_awaited};
-use super::reads::Reads;
-use super::rwlock::{INHERIT_ALL, Mode, Staged, StagedLock, Subject, warm_lock};
+use super::reads::State;
+use super::rwlock::{DEFAULT, INHERIT_ALL, Mode, Staged, StagedLock, Subject, warm_lock};
 use super::scripted::Scripted;
-use goll::lock_api::RwLock;
+use goll::lock_api::{RwLock, RwLockUpgradableReadGuard};
 use goll::mutex::{Mutex, ReentrantMutex};
 use std::{any::Any, time::Duration};
 
@@ -22,6 +22,10 @@ pub(crate) enum Link {
     Written(&'static StagedLock, Mode),
     /// It is held in this mode, a kind of read, and wanted for writing.
     Read(&'static StagedLock, Mode),
+    /// It is held by a plain read that is counted in the root, and wanted for writing.
+    Counted(&'static StagedLock),
+    /// It has no leaves, is held for reading, and is wanted for writing.
+    Compact(&'static RwLock<Staged<DEFAULT, 0>, u32>),
     /// It is held in this mode under `Inherit::All`, and wanted for writing.
     Limited(&'static RwLock<Staged<INHERIT_ALL, 4>, u32>, Mode),
 }
@@ -29,7 +33,7 @@ pub(crate) enum Link {
 /// Makes a free lock of one kind.
 pub(crate) type Kind = fn() -> Link;
 
-pub(crate) const KINDS: [Kind; 12] = [
+pub(crate) const KINDS: [Kind; 16] = [
     Link::mutex,
     || Link::Reentrant(leak(ReentrantMutex::new(0))),
     || Link::Written(warm_lock(), Mode::Read),
@@ -37,15 +41,27 @@ pub(crate) const KINDS: [Kind; 12] = [
     || Link::Limited(warm_lock(), Mode::Write),
     || Link::Limited(warm_lock(), Mode::Read),
     || Link::Limited(warm_lock(), Mode::Upgradable),
-    || Link::read(Reads::Counted),
-    || Link::read(Reads::Fenced),
-    || Link::read(Reads::HalfFenced),
-    || Link::read(Reads::Plain),
+    || Link::read(State::New),
+    || Link::read(State::OneSharer),
+    || Link::read(State::Sharers),
+    || Link::read(State::Fenced),
+    || Link::read(State::Plain),
+    || Link::read(State::Strangers),
+    || Link::Counted(warm_lock()),
+    || Link::Compact(warm_lock()),
     || Link::Read(warm_lock(), Mode::Upgradable),
 ];
 
 /// The kinds whose holder is their only one.
 pub(crate) const OWNED_KINDS: &[Kind] = KINDS.split_at(5).0;
+
+/// The kinds that any number of plain reads hold together: each state of a lock, and each way to be counted.
+pub(crate) const SHARED_KINDS: &[Kind] = KINDS.split_at(7).1.split_at(8).0;
+
+/// A new lock of each of the [`SHARED_KINDS`].
+pub(crate) fn shared_links() -> impl Iterator<Item = Link> {
+    SHARED_KINDS.iter().map(|kind| kind())
+}
 
 /// New locks of every kind beside every kind.
 pub(crate) fn pairs() -> impl Iterator<Item = (Link, Link)> {
@@ -61,8 +77,8 @@ impl Link {
         Self::Mutex(leak(Mutex::new(0)))
     }
 
-    pub(crate) fn read(reads: Reads) -> Self {
-        Self::Read(reads.lock(), Mode::Read)
+    pub(crate) fn read(state: State) -> Self {
+        Self::Read(state.lock(), Mode::Read)
     }
 
     /// Locks it as the holder.
@@ -70,6 +86,10 @@ impl Link {
         match self {
             Self::Written(lock, _) => held(lock.write()),
             Self::Read(lock, mode) => held(mode.lock(lock)),
+            Self::Counted(lock) => {
+                held(RwLockUpgradableReadGuard::downgrade(lock.upgradable_read()))
+            }
+            Self::Compact(lock) => held(lock.read()),
             Self::Limited(lock, mode) => held(mode.lock(lock)),
             _ => self.take(),
         }
@@ -81,7 +101,8 @@ impl Link {
             Self::Mutex(lock) => held(lock.lock()),
             Self::Reentrant(lock) => held(lock.lock()),
             Self::Written(lock, mode) => held(mode.lock(lock)),
-            Self::Read(lock, _) => held(lock.write()),
+            Self::Read(lock, _) | Self::Counted(lock) => held(lock.write()),
+            Self::Compact(lock) => held(lock.write()),
             Self::Limited(lock, _) => held(lock.write()),
         }
     }
@@ -91,7 +112,8 @@ impl Link {
             Self::Mutex(lock) => lock.try_lock().map(held),
             Self::Reentrant(lock) => lock.try_lock().map(held),
             Self::Written(lock, mode) => mode.try_lock(lock).map(held),
-            Self::Read(lock, _) => lock.try_write().map(held),
+            Self::Read(lock, _) | Self::Counted(lock) => lock.try_write().map(held),
+            Self::Compact(lock) => lock.try_write().map(held),
             Self::Limited(lock, _) => lock.try_write().map(held),
         }
     }
@@ -101,7 +123,8 @@ impl Link {
             Self::Mutex(lock) => lock.try_lock_for(time).map(held),
             Self::Reentrant(lock) => lock.try_lock_for(time).map(held),
             Self::Written(lock, mode) => mode.lock_for(lock, time).map(held),
-            Self::Read(lock, _) => lock.try_write_for(time).map(held),
+            Self::Read(lock, _) | Self::Counted(lock) => lock.try_write_for(time).map(held),
+            Self::Compact(lock) => lock.try_write_for(time).map(held),
             Self::Limited(lock, _) => lock.try_write_for(time).map(held),
         }
     }
@@ -111,7 +134,10 @@ impl Link {
             Self::Mutex(lock) => is_awaited(lock),
             // SAFETY: nothing is unlocked through it.
             Self::Reentrant(lock) => unsafe { lock.raw() }.has_waiters(),
-            Self::Written(lock, _) | Self::Read(lock, _) => Subject::is_awaited(lock),
+            Self::Written(lock, _) | Self::Read(lock, _) | Self::Counted(lock) => {
+                Subject::is_awaited(lock)
+            }
+            Self::Compact(lock) => Subject::is_awaited(lock),
             Self::Limited(lock, _) => Subject::is_awaited(lock),
         }
     }

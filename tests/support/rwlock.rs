@@ -2,7 +2,7 @@
 
 use super::actor::{Started, pause, start};
 use super::leak;
-use super::reads::{SHORT_SPELL, read_times};
+use super::reads::read_times;
 use super::scripted::Scripted;
 use goll::lock_api::{
     RawRwLockUpgradeDowngrade, RawRwLockUpgradeFair, RawRwLockUpgradeTimed, RwLock,
@@ -60,15 +60,15 @@ pub(crate) type Staged<const POLICY: u32, const LEAVES: usize> =
 /// A staged lock with the default policy.
 pub(crate) type StagedLock = RwLock<Staged<DEFAULT, 4>, u32>;
 
-/// Reads the lock until its readers arrive at leaves, if it can have any.
-pub(crate) fn earn_leaves<R: Subject, T>(lock: &RwLock<R, T>) {
-    read_times(lock, SHORT_SPELL);
+/// Makes the caller one of the lock's sharers, if it can have any.
+pub(crate) fn become_sharer<R: Subject, T>(lock: &RwLock<R, T>) {
+    drop(lock.read());
 }
 
-/// A free lock around zero, which has earned its leaves.
+/// A free lock around zero, which the caller has read.
 pub(crate) fn warm_lock<R: Subject>() -> &'static RwLock<R, u32> {
     let lock = leak(RwLock::new(0));
-    earn_leaves(lock);
+    become_sharer(lock);
     lock
 }
 
@@ -84,7 +84,7 @@ pub(crate) fn assert_free<R: Subject, T>(lock: &RwLock<R, T>) {
 /// Makes every call that needs neither a clock nor a wait, on a lock that nobody else uses. Returns
 /// with the value one greater.
 pub(crate) fn use_uncontended<R: Subject>(lock: &RwLock<R, u32>) {
-    // Enough between the writes to keep the leaves, and too few to turn plain.
+    // Too few to turn plain between the writes.
     const READS: usize = 50;
     for mode in Mode::ALL {
         read_times(lock, READS);
