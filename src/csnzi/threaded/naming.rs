@@ -246,7 +246,8 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize>
         };
         // A trial that has outlasted a write may be one that a `fork` has cut short, and that never ends.
         // No other trial can begin, so writers get past it only while there are no sharers.
-        let is_trial_stale = counts.root().is_on_trial() && counts.sharers().is_empty();
+        // The flag comes from the root itself, because the `counts` that end a write do not have it yet.
+        let is_trial_stale = counts.sharers().is_empty() && self.root.peek().is_on_trial();
         if self.is_home_of(thread) && !is_trial_stale {
             slot.set(self.name());
             (counts.with_sharer(thread.member(), must_fence)).with_arrival(share)
