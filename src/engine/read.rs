@@ -44,7 +44,14 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize, con
         limit: impl FnOnce() -> Limit<P::Instant>,
     ) -> Option<Ticket> {
         let _call = Call::<P>::begin();
-        match self.arrive_fast(share).or_else(|| self.arrive_again(share)) {
+        // A leaf is set before the root is read, and taking it back from a contended lock needs the metalock.
+        // A thread that polls must not keep that from the waiters.
+        let arrived = if LEAVES > 0 && self.is_contended() {
+            None
+        } else {
+            self.arrive_fast(share).or_else(|| self.arrive_again(share))
+        };
+        match arrived {
             None => Refusal::or_busy::<P, _>(self.acquire_shared(share, &limit(), Site::caller())),
             ticket => ticket,
         }
