@@ -68,7 +68,9 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize>
     fn is_sample_due(&self, me: &Thread<P>) -> bool {
         let doublings = self.home().map_or(0, |home| home.barriers.load(Relaxed));
         let needed = P::cpus().saturating_mul(2 << doublings);
-        me.count_sample().is_multiple_of(needed.div_ceil(4))
+        // It is odd for the same reason as the stride.
+        let interval = needed.div_ceil(4) | 1;
+        me.count_sample().is_multiple_of(interval)
     }
 
     /// Makes the arrivals at a `PLAIN` root visible to the caller, which has just stopped them.
