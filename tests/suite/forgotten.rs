@@ -3,7 +3,9 @@
 use crate::support::actor::{Actor, Phase, pause, start};
 use crate::support::link::{Link, finish_in_order, time_out};
 use crate::support::mutex::AGES;
-use crate::support::reads::{NAMED_LOCKS, State, barriers_to_write, read_times, read_until_plain};
+use crate::support::reads::{
+    NAMED_LOCKS, SAMPLE_SPELL, State, barriers_to_write, read_times, read_until_plain,
+};
 use crate::support::rwlock::{DEFAULT, Mode, Staged, StagedLock, assert_free, become_sharer};
 use crate::support::{elsewhere, leak, watched};
 use std::{mem, sync::mpsc, thread, time::Duration};
@@ -62,7 +64,7 @@ watched! {
     fn the_moved_lock_stays_held() {
         after_forgetting(|moved, _| {
             let moved = leak(moved);
-            read_times(moved, 2000);
+            read_times(moved, SAMPLE_SPELL);
             assert!(moved.is_locked() && moved.try_write().is_none());
             let writer = Mode::Write.visit_for(moved, AGES);
             assert_eq!(writer.settle(), Phase::Asleep);

@@ -11,7 +11,7 @@
 use crate::csnzi::Figure1;
 use crate::support::actor::{Phase, Started};
 use crate::support::mutex::AGES;
-use crate::support::reads::{BARRIER_WORKS, QUIET_SPELL, State, read_times};
+use crate::support::reads::{BARRIER_WORKS, CPUS, State, read_times};
 use crate::support::rwlock::{Mode, Staged, Subject, assert_free, strict};
 use crate::support::watched;
 use fastrand::Rng;
@@ -118,6 +118,8 @@ fn compare_history(state: State, seed: u64) {
         closer: None,
     };
     BARRIER_WORKS.set(state != State::Fenced);
+    // So that the longer spells of reads turn plain.
+    CPUS.set(0);
     let crowd = rng.usize(1..14);
     for _ in 0..300 {
         let (surplus, is_open) = (history.model.surplus, history.model.open);
@@ -126,8 +128,7 @@ fn compare_history(state: State, seed: u64) {
             3..12 => history.close_if_empty(),
             12..24 if !is_open && (surplus == 0 || rng.u8(..4) == 0) => history.open(rng.bool()),
             24..27 if is_open => read_times(history.lock, rng.usize(..1500)),
-            27 if is_open && rng.u8(..4) == 0 => read_times(history.lock, QUIET_SPELL),
-            28 if is_open && surplus == 0 => drop(history.lock.write()),
+            27..29 if is_open && surplus == 0 => drop(history.lock.write()),
             _ if rng.usize(..crowd) >= surplus && rng.bool() => history.arrive(rng.u8(..8) == 0),
             _ if surplus > 0 && rng.bool() => history.depart(rng.usize(..surplus)),
             _ => {}

@@ -26,7 +26,8 @@ thread_local! {
     pub(crate) static BARRIERS: Cell<usize> = const { Cell::new(0) };
     /// What the caller does in the middle of its next barrier.
     static IN_BARRIER: Cell<Option<Box<dyn FnOnce()>>> = const { Cell::new(None) };
-    /// How many CPUs [`Metered`] reports to the caller.
+    /// How many CPUs a metered platform reports to the caller. With none, every sample counts, so reads turn
+    /// plain as early as they would in a process that had paid no barrier.
     pub(crate) static CPUS: Cell<usize> = const { Cell::new(1) };
     /// How often the caller has asked whether it works. A first sharer asks, and so does each sample.
     static ENQUIRIES: Cell<usize> = const { Cell::new(0) };
@@ -134,7 +135,11 @@ impl State {
                 (0..2).for_each(|_| elsewhere(|| drop(lock.read())));
                 drop(lock.read());
             }
-            Self::Plain => _ = read_until_plain(&lock),
+            Self::Plain => {
+                let cpus = CPUS.replace(0);
+                read_until_plain(&lock);
+                CPUS.set(cpus);
+            }
         }
         BARRIER_WORKS.set(works);
         if self != Self::Strangers {
@@ -164,7 +169,7 @@ fn copy_in_mid_trial<R: Subject>() -> RwLock<R, u32> {
 pub(crate) fn read_until_plain<R: Subject, T>(lock: &RwLock<R, T>) -> usize {
     let start = ENQUIRIES.get();
     // Plain reads take no samples.
-    let is_plain = (0..CPUS.get() * QUIET_SPELL / SAMPLE_SPELL).any(|_| {
+    let is_plain = (0..CPUS.get().max(1) * QUIET_SPELL / SAMPLE_SPELL).any(|_| {
         let before = ENQUIRIES.get();
         read_times(lock, SAMPLE_SPELL);
         ENQUIRIES.get() == before

@@ -1,7 +1,7 @@
 //! A platform that reports all it does to the calling [`Actor`], and whose time is simulated.
 
 use super::actor::{Actor, Event, pause};
-use super::reads::{IN_HANDLER, metered_barrier, metered_enquiry};
+use super::reads::{CPUS, IN_HANDLER, metered_barrier, metered_enquiry};
 use goll::platform::{BlockingMetalock, DefaultPlatform};
 use goll::port::{Clock, Metalock, Parker, Platform, Priority, Thread};
 use goll::trace;
@@ -62,6 +62,10 @@ unsafe impl Platform for Scripted {
 
     fn cpu() -> usize {
         CPU.get()
+    }
+
+    fn cpus() -> usize {
+        CPUS.get()
     }
 
     fn node() -> usize {
