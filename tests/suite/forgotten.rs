@@ -1,6 +1,6 @@
 //! A forgotten read guard holds its own lock wherever that goes, and no other.
 
-use crate::support::actor::{Actor, Phase, pause, start};
+use crate::support::actor::{Actor, Phase, pause, start, start_with};
 use crate::support::link::{Link, finish_in_order, time_out};
 use crate::support::mutex::AGES;
 use crate::support::reads::{
@@ -50,13 +50,14 @@ fn cases() -> impl Iterator<Item = (Mode, State, State)> {
 fn after_forgetting(check: fn(StagedLock, &'static StagedLock)) {
     for (kind, old, new) in cases() {
         let case = thread::Builder::new().name(format!("{kind:?}, {old:?} then {new:?}"));
-        let thread = case.spawn(move || {
+        // As an actor it shares the turn of the test, and does not wait for other tests at each case.
+        let thread = start_with(case, 0, move || {
             let place = Place::new(old);
             mem::forget(kind.lock(place.lock()));
             // SAFETY: the only user was the guard.
             check(unsafe { place.renew(new) }, place.lock());
         });
-        thread.unwrap().join().unwrap();
+        thread.join();
     }
 }
 
