@@ -101,7 +101,8 @@ fn a_barrier_that_panics_in_the_middle_of_an_upgrade_aborts() {
 
 /// Unwinding would leave a slot set, or the lock held, with no guard.
 fn a_hook_that_panics_in_the_middle_of_a_read_aborts() {
-    let calls: [(State, fn(&StagedLock)); 4] = [
+    type Call = fn(&StagedLock);
+    let calls: [(State, Call); 4] = [
         (State::New, |lock| drop(lock.read())),
         (State::New, |lock| drop(lock.upgradable_read())),
         (State::New, |lock| {
