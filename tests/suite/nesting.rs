@@ -62,14 +62,15 @@ watched! {
     }
 
     fn reads_nest_to_a_great_depth_and_the_last_guard_still_inherits() {
-        const DEPTH: usize = 3000;
         for state in State::ALL {
-            for (before, outer_lasts) in [(1, true), (1, false), (DEPTH, true), (DEPTH, false)] {
+            // Each guard of a stranger is counted, and a 32-bit root counts 4,092.
+            let depth = if state == State::Strangers && usize::BITS < 64 { 2000 } else { 3000 };
+            for (before, outer_lasts) in [(1, true), (1, false), (depth, true), (depth, false)] {
                 let lock: &StagedLock = state.lock();
                 let reader = start(0, move || {
                     let mut guards: VecDeque<_> = (0..before).map(|_| lock.read()).collect();
                     pause();
-                    guards.extend((0..DEPTH).map(|_| lock.read()));
+                    guards.extend((0..depth).map(|_| lock.read()));
                     let last = if outer_lasts { guards.pop_front() } else { guards.pop_back() };
                     drop(guards);
                     pause();
