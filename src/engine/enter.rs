@@ -1,7 +1,7 @@
 //! What a thread does between finding the lock busy and joining the queue.
 
 use super::Goll;
-use crate::csnzi::threaded::{Counts, Manner, Root, Threaded};
+use crate::csnzi::threaded::{Counts, Manner, Root};
 use crate::policy::Order;
 use crate::port::Platform;
 use crate::turnstile::{self, Attempt, Limit, Refusal, Role, Roles, Span};
@@ -32,7 +32,9 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize, con
         let manner = if matches!(limit, Limit::Try) {
             Manner::Polite
         } else {
-            self.csnzi.outwait_writer();
+            if Self::share_of(role).is_some() {
+                self.csnzi.outwait_trial();
+            }
             Manner::Eager
         };
         if enter(manner) {
@@ -104,13 +106,6 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize, con
             } else {
                 busy
             }
-        } else if Threaded::<P, POLICY, LEAVES, ROOM>::has_sharers(counts)
-            && !counts.has_surplus()
-            && !counts.is_closed()
-            && !root.is_on_trial()
-        {
-            // It has already waited for the leaves.
-            Attempt::Queue
         } else {
             busy
         }

@@ -22,7 +22,7 @@ pub(crate) enum Manner {
 impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize>
     Threaded<P, POLICY, LEAVES, ROOM>
 {
-    /// How long a writer waits for the leaves, or a reader for a writer, before it does something dearer.
+    /// How long a writer waits for the leaves, or a reader for a trial, before it does something dearer.
     pub(super) const BRIEFLY: u32 = P::SPINS / 4;
 
     /// One short try at the common way in, for inlining. `held` is the root that names `me`, the caller.
@@ -152,12 +152,11 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize>
         counts.has_surplus() || (Self::has_sharers(counts) && !self.outwait_leaves(counts, None, 0))
     }
 
-    /// Spins briefly for a writer to finish.
+    /// Spins briefly for a trial to end, since a reader that arrived now would make it fail.
     #[inline]
-    pub(crate) fn outwait_writer(&self) {
+    pub(crate) fn outwait_trial(&self) {
         for _ in 0..if Self::HAS_LEAVES { Self::BRIEFLY } else { 0 } {
-            let root = self.root.peek();
-            if !root.is_held() && !root.is_on_trial() {
+            if !self.root.peek().is_on_trial() {
                 return;
             }
             spin_loop();
