@@ -138,9 +138,12 @@ impl Registry {
         number
     }
 
+    /// How many groups there are.
+    pub(crate) const GROUPS: usize = GROUPS;
+
     /// The members of the group with this index.
     #[inline]
-    fn group(&self, index: usize) -> impl Iterator<Item = &'static Reader> {
+    pub(crate) fn group(&self, index: usize) -> impl Iterator<Item = &'static Reader> {
         // SAFETY: each link is zero or was exposed from a `'static` record, which the load acquires.
         let at = |address| unsafe { ptr::with_exposed_provenance::<Reader>(address).as_ref() };
         // SeqCst: partner of `join`, for the first member and so for all before it.
@@ -165,11 +168,16 @@ impl Registry {
         while groups != 0 {
             let index = groups.trailing_zeros() as usize;
             groups &= groups - 1;
-            let is_covered = covered & 1 << index != 0;
-            for reader in self.group(index) {
-                if (is_covered || is_first(reader)) && !accept(reader) {
-                    return false;
-                }
+            let mut members = self.group(index);
+            let is_accepted = if covered & 1 << index != 0 {
+                members.all(&mut accept)
+            } else {
+                members
+                    .find(|reader| is_first(reader))
+                    .is_none_or(&mut accept)
+            };
+            if !is_accepted {
+                return false;
             }
         }
         true

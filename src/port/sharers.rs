@@ -45,9 +45,6 @@ impl Sharers {
     /// All the bits that a set uses.
     pub(crate) const MASK: usize = Self::NUMBER | LINE << ROWS_SHIFT | LINE << COLUMNS_SHIFT;
 
-    /// The set that covers every thread.
-    pub(crate) const EVERYONE: Self = Self(Self::MASK & !Self::NUMBER);
-
     /// The set that is in `root`.
     #[inline(always)]
     pub(crate) const fn of_root(root: usize) -> Self {
@@ -159,6 +156,9 @@ mod tests {
             assert_eq!(groups & (1 << a | 1 << b), 1 << a | 1 << b);
             assert!(groups.count_ones() <= 4);
         }
-        assert_eq!(Sharers::EVERYONE.groups().count_ones() as usize, GROUPS);
+        assert_eq!(
+            Sharers(Sharers::MASK).groups().count_ones() as usize,
+            GROUPS
+        );
     }
 }

@@ -10,7 +10,7 @@
 use super::step::{Attention, Effect, booster, keep_boost, step};
 use super::{Notes, Resource, Waiter, presence};
 use crate::port::{
-    Call, Lender, Loan, Metalock, Platform, Priority, Registry, Sharers, Thread, locked,
+    Call, Lender, Loan, Metalock, Platform, Priority, Reader, Registry, Thread, locked,
 };
 use crate::primitive::abort_on_unwind;
 use core::ptr;
@@ -172,21 +172,23 @@ fn walk_from<P: Platform>(thread: &'static Thread<P>) -> (Attention, fn()) {
 /// urgent thread was going to make, and it runs at the priority that it carries until it has finished.
 pub(crate) fn sweep<P: Platform>() {
     let kept = Loan::<P>::new(Lender::Itself);
-    let mut is_done = false;
-    while !is_done {
-        is_done = true;
-        Registry::of::<P>().all(Sharers::EVERYONE, |reader| {
-            match reader.thread::<P>() {
-                Some(thread) if thread.is_overdue() => {
-                    // SAFETY: it is cancelled below, and every caller aborts if this unwinds.
-                    unsafe { keep_boost(&kept, booster::<P>(), thread.due_priority()) };
-                    is_done &= walk_from(thread).0 == Attention::None;
+    let mut group = 0;
+    while group < Registry::GROUPS {
+        let threads = Registry::of::<P>()
+            .group(group)
+            .filter_map(Reader::thread::<P>);
+        group += 1;
+        for thread in threads {
+            if thread.is_overdue() {
+                // SAFETY: it is cancelled below, and every caller aborts if this unwinds.
+                unsafe { keep_boost(&kept, booster::<P>(), thread.due_priority()) };
+                if walk_from(thread).0 != Attention::None {
+                    group = 0;
                 }
-                Some(thread) if reader.is_lent_to() => thread.rouse(),
-                _ => {}
+            } else if thread.reader.is_lent_to() {
+                thread.rouse();
             }
-            true
-        });
+        }
     }
     kept.cancel();
 }

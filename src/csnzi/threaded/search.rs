@@ -1,7 +1,7 @@
 //! How a queued thread finds the readers that it waits for. It holds no lock meanwhile.
 
 use super::{Counts, Threaded};
-use crate::port::{Name, Platform, Registry, Sharers, Slot, Thread};
+use crate::port::{Name, Platform, Registry, Slot, Thread};
 use crate::primitive::{Ordering::SeqCst, fence};
 
 impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize>
@@ -37,16 +37,17 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize>
     /// who those readers are, and one that is missed only goes without its boost.
     #[inline(always)]
     fn find_counted(name: Name, mut accept: impl FnMut(&'static Thread<P>, &'static Slot) -> bool) {
-        Registry::of::<P>().all(Sharers::EVERYONE, |reader| {
-            for slot in reader.used_slots() {
-                if slot.name() == name
-                    && let Some(thread) = reader.thread()
-                {
-                    accept(thread, slot);
+        for group in 0..Registry::GROUPS {
+            for reader in Registry::of::<P>().group(group) {
+                for slot in reader.used_slots() {
+                    if slot.name() == name
+                        && let Some(thread) = reader.thread()
+                    {
+                        accept(thread, slot);
+                    }
                 }
             }
-            true
-        });
+        }
     }
 
     #[inline(always)]
