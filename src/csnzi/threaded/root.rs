@@ -398,8 +398,7 @@ impl AtomicRoot {
         let exchange = self
             .0
             .compare_exchange(old.0, old.0 | TRIAL, SeqCst, Relaxed);
-        model_fence();
-        exchange.is_ok()
+        exchange.inspect(|_| model_fence()).is_ok()
     }
 
     /// Takes back the caller's `share`, and returns what is left.
