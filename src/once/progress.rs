@@ -19,7 +19,7 @@ use crate::policy::{Inherit, Policy};
 use crate::port::{Call, Platform, Thread};
 use crate::primitive::{
     AtomicUsize,
-    Ordering::{AcqRel, Acquire, Relaxed},
+    Ordering::{AcqRel, Acquire, Relaxed, Release},
     ROOMY, const_fn,
 };
 use crate::trace::Kind;
@@ -169,8 +169,8 @@ impl<P: Platform, const POLICY: u32> Resource<P> for Watch<'_, P, POLICY> {
     fn admit(&self, _: &Line<'_, P>) {}
 
     fn free_holders(&self) {
-        // AcqRel: an initialiser that then finishes without a step sees that its boost is gone.
-        self.progress.word.fetch_and(!CONTENDED, AcqRel);
+        // Release: partner of `replace`. An initialiser that finishes without a step sees its boost gone.
+        self.progress.word.fetch_and(!CONTENDED, Release);
     }
 
     fn owner(&self) -> Option<&'static Thread<P>> {

@@ -82,7 +82,7 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize>
         let is_first = name.compare_exchange(0, new.name.bits(), Relaxed, Relaxed);
         // With a name that has been used before, the lock stays homeless, and counts its readers.
         if is_first.is_ok() && new.is_unique {
-            // Release: partner of the loads in `is_home_of` and `home`.
+            // Release: partner of the load in `can_occupy`.
             home.store(me.member().home, Release);
         }
     }
@@ -94,11 +94,11 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize>
         Name::from_bits(identity.map_or(0, |own| own.name.load(Relaxed)))
     }
 
-    /// Whether `thread` can have a leaf. If so, the caller also sees the lock's [`name`](Self::name).
+    /// Whether `thread` can have a leaf.
     #[inline(always)]
     pub(super) fn is_home_of(&self, thread: &Thread<P>) -> bool {
-        // Acquire: partner of the store in `take_name`.
-        let is_home = |own: &Identity| own.home.load(Acquire) == thread.member().home;
+        // Relaxed: a caller that goes on to use the name has it from `reader`, or from a root with sharers.
+        let is_home = |own: &Identity| own.home.load(Relaxed) == thread.member().home;
         Self::HAS_LEAVES && self.identity.first().is_some_and(is_home)
     }
 
@@ -106,7 +106,7 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize>
     #[inline(always)]
     pub(super) fn can_occupy(&self, me: &Thread<P>, slot: &Slot) -> bool {
         self.identity.first().is_some_and(|own| {
-            // Acquire: partner of the store in `take_name`.
+            // Acquire: partner of the store in `take_name`, so the caller also sees the name.
             let is_away = own.home.load(Acquire) ^ me.member().home;
             is_away | slot.own_name().bits() == 0
         })
@@ -115,8 +115,8 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize>
     /// The registry of the sharers. There is one for whoever has acquired a root with sharers in it.
     #[inline(always)]
     pub(super) fn home(&self) -> Option<&'static Registry> {
-        // Acquire: partner of the store in `take_name`.
-        let address = self.identity.first()?.home.load(Acquire);
+        // Relaxed: the first sharer saw it before it changed the root.
+        let address = self.identity.first()?.home.load(Relaxed);
         // SAFETY: it is zero, or `Thread::member` exposed it from a `&'static Registry`.
         unsafe { ptr::with_exposed_provenance::<Registry>(address).as_ref() }
     }
