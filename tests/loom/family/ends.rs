@@ -66,7 +66,7 @@ fn a_thread_that_takes_an_interrupt_sees_what_came_before_it() {
 #[test]
 fn an_interrupted_reader_leaves_no_count_behind() {
     check_outcomes(Preemptions(2), [false, true], || {
-        let lock = new_lock::<OWNER>();
+        let lock = new_lock::<OWNER, 2>();
         let guard = lock.write();
         let reader = stage(|| spawn(|| lock.read_interruptible().map(|data| data.get())).parked());
         reader.record().interrupt();
@@ -105,7 +105,7 @@ fn a_grant_that_races_a_deletion_reaches_the_next_waiter() {
 #[test]
 fn a_read_that_races_a_suspension_is_given_back() {
     check(Preemptions(3), || {
-        let lock = new_lock::<OWNER>();
+        let lock = new_lock::<OWNER, 2>();
         let guard = lock.write();
         let (victim, writer) = stage(|| {
             let victim = spawn_at(HIGH, || lock.read().get()).parked();

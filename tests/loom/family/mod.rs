@@ -3,6 +3,7 @@
 mod barrier;
 mod chain;
 mod condvar;
+mod deferred;
 mod ends;
 mod once;
 mod patience;

@@ -2,9 +2,10 @@
 
 use super::{HIGH, POLICY};
 use crate::harness::{
-    Data, Model, Preemptions, check, check_outcomes, is_refused, share, sleep_until_priority,
-    spawn, spawn_at,
+    Data, Model, Preemptions, check, check_outcomes, is_refused, nap, share, sleep_until_priority,
+    spawn, spawn_at, stage,
 };
+use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 
 type Once = goll::once::Once<Model, POLICY>;
 
@@ -69,5 +70,45 @@ fn reentry_is_refused_while_another_thread_waits() {
         let waiter = spawn(|| once.wait());
         once.call_once(|| assert!(is_refused(|| once.call_once(|| ()))));
         waiter.join();
+    });
+}
+
+#[test]
+fn a_thread_that_sees_it_complete_sees_the_work_that_another_waited_for() {
+    check_outcomes(Preemptions(1), [None, Some(1)], || {
+        let (once, data) = (share(Once::new()), share(Data::default()));
+        let initialise = move || {
+            nap();
+            data.bump();
+        };
+        let owner = stage(|| spawn(move || once.call_once(initialise)).parked());
+        let waiter = stage(|| spawn(|| once.wait()).parked());
+        owner.wake();
+        let seen = spawn(|| once.is_completed().then(|| data.get())).join();
+        owner.join();
+        waiter.join();
+        seen
+    });
+}
+
+// The failure leaves the word as the other thread may have read it before.
+#[test]
+fn an_initialiser_sees_the_work_of_one_that_has_failed_meanwhile() {
+    check_outcomes(Preemptions(2), [1, 2], || {
+        let (once, data) = (share(Once::new()), share(Data::default()));
+        let fail = move || {
+            let initialise = |_| {
+                data.bump();
+                // Unlike `panic!`, it prints nothing.
+                resume_unwind(Box::new(()));
+            };
+            _ = catch_unwind(AssertUnwindSafe(|| once.call_once_force(initialise)));
+        };
+        stage(fail);
+        let other = spawn(fail);
+        let mut failures = 0;
+        once.call_once_force(|_| failures = data.bump());
+        other.join();
+        failures
     });
 }

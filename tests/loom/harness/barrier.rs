@@ -11,7 +11,7 @@ use loom::sync::atomic::{AtomicBool, fence};
 use std::cell::Cell;
 
 /// How many of a model's threads can make light fences.
-const THREADS: usize = 3;
+const THREADS: usize = 4;
 
 /// The barrier of one execution. Only the words are visible to loom.
 #[derive(Default)]
@@ -19,10 +19,7 @@ pub(crate) struct Barrier {
     words: [AtomicBool; THREADS],
     /// The answer of [`Platform::barrier_works`]. It starts as `false`.
     pub(crate) works: Cell<bool>,
-    /// Whether a lock has asked that, as it does only when it picks a mode with leaves.
-    pub(crate) was_considered: Cell<bool>,
     pub(crate) calls: Cell<usize>,
-    pub(crate) light_fences: Cell<usize>,
 }
 
 thread_local! {
@@ -53,7 +50,5 @@ impl Barrier {
 
 #[unsafe(no_mangle)]
 fn goll_model_light_fence() {
-    let barrier = Barrier::get();
-    barrier.light_fences.update(|count| count + 1);
-    barrier.words[Model::cpu()].swap(true, AcqRel);
+    Barrier::get().words[Model::cpu()].swap(true, AcqRel);
 }

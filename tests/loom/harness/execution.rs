@@ -38,29 +38,45 @@ pub(crate) fn check_outcomes<T: Debug + Ord + Send + 'static>(
     expected: impl IntoIterator<Item = T>,
     model: impl Fn() -> T + Send + Sync + 'static,
 ) {
+    let seen = Arc::new(Mutex::new(BTreeSet::new()));
+    let outcomes = Arc::clone(&seen);
+    explore(
+        bound,
+        Box::new(move || {
+            let outcome = model();
+            outcomes.lock().unwrap().insert(outcome);
+        }),
+    );
+    assert_eq!(*seen.lock().unwrap(), BTreeSet::from_iter(expected));
+}
+
+/// It is not generic, so that loom's main loop is compiled once and not for each model.
+fn explore(bound: Preemptions, model: Box<dyn Fn() + Send + Sync>) {
     let mut builder = loom::model::Builder::new();
     builder.preemption_bound.get_or_insert(bound.0);
     builder.max_branches = MAX_BRANCHES;
-    let seen = Arc::new(Mutex::new(BTreeSet::new()));
-    let outcomes = Arc::clone(&seen);
     builder.check(move || {
         // Every thread of the previous execution has ended.
         drop(SHARED.take());
         CHAIN.set(Some(share(ModelMetalock::INIT)));
         Barrier::install();
-        let outcome = threads::run_main(&model);
-        outcomes.lock().unwrap().insert(outcome);
+        threads::run_main(&model);
     });
-    assert_eq!(*seen.lock().unwrap(), BTreeSet::from_iter(expected));
 }
+
+/// Gives a value the same low bits of address in every execution, as loom needs in order to replay one. A
+/// departing reader tests the root for `FENCED` even if a writer's address has taken that bit's place.
+#[repr(align(512))]
+struct Aligned<T>(T);
 
 /// Keeps `value` in place until the execution is over. Unlike an `Arc`, it adds no ordering.
 ///
 /// The reference must not be carried into another execution.
 pub(crate) fn share<T: 'static>(value: T) -> &'static T {
     SHARED.with_borrow_mut(|shared| {
-        shared.push(Box::new(value));
-        let value: *const T = shared.last().unwrap().downcast_ref().unwrap();
+        shared.push(Box::new(Aligned(value)));
+        let Aligned(value) = shared.last().unwrap().downcast_ref().unwrap();
+        let value: *const T = value;
         // SAFETY: the box is dropped only when the next execution starts, and a model, which is an
         // `Fn` that returns plain values, keeps nothing from one execution to the next.
         unsafe { &*value }

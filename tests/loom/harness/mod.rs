@@ -14,10 +14,10 @@ pub(crate) use barrier::Barrier;
 pub(crate) use data::Data;
 pub(crate) use deadlock::is_refused;
 pub(crate) use execution::{Preemptions, check, check_outcomes, share, stage};
-pub(crate) use platform::{Model, TIMEOUT};
+pub(crate) use platform::{Model, TIMEOUT, Task};
 pub(crate) use threads::{
-    Spawned, as_handler, effective_priority, nap, recorded_priority, sleep_until_priority, spawn,
-    spawn_at, spawn_first, stop_the_clock,
+    Spawned, as_handler, as_passing_thread, effective_priority, nap, recorded_priority, run_as,
+    sleep_until_priority, spawn, spawn_at, spawn_first, stop_the_clock,
 };
 
 use core::time::Duration;

@@ -13,7 +13,7 @@ pub(crate) const TIMEOUT: Duration = Duration::from_secs(1);
 /// The platform of every model. Each thread has a record and a CPU of its own, and never spins.
 pub(crate) struct Model;
 
-// SAFETY: each thread is given a new record, and the only locks used here are loom's. See
+// SAFETY: no two threads have a record at once, and the only locks used here are loom's. See
 // `barrier.rs` for the barrier.
 unsafe impl Platform for Model {
     type Instant = Time;
@@ -27,9 +27,7 @@ unsafe impl Platform for Model {
     const STOPS: bool = true;
 
     fn barrier_works() -> bool {
-        let barrier = Barrier::get();
-        barrier.was_considered.set(true);
-        barrier.works.get()
+        Barrier::get().works.get()
     }
 
     fn in_interrupt() -> bool {
@@ -73,7 +71,7 @@ impl Clock for Time {
 }
 
 /// What the scheduler knows of a thread.
-pub(super) struct Task {
+pub(crate) struct Task {
     cpu: usize,
     /// Whether there has been a wake since the last park. Loom's `Notify` would do, but its spurious
     /// wakes multiply the schedules of every model.
@@ -128,8 +126,21 @@ impl Task {
     }
 }
 
+/// An ordinary task that takes the place of the model's first thread on CPU 0.
+impl Default for Task {
+    fn default() -> Self {
+        Self::new(0, Priority::ORDINARY)
+    }
+}
+
 #[derive(Clone, Copy)]
 pub(crate) struct ModelParker(pub(super) &'static Task);
+
+impl From<&'static Task> for ModelParker {
+    fn from(task: &'static Task) -> Self {
+        Self(task)
+    }
+}
 
 impl Parker for ModelParker {
     type Instant = Time;
@@ -172,6 +183,17 @@ impl Parker for ModelParker {
 /// Loom's mutex, made on first use because `INIT` is a constant.
 pub(crate) struct ModelMetalock(OnceLock<Mutex<()>>);
 
+impl ModelMetalock {
+    /// # Safety
+    ///
+    /// The result is used only for a guard that goes to `unlock`, when the metalock is still in place.
+    unsafe fn mutex(&self) -> &'static Mutex<()> {
+        let mutex: *const Mutex<()> = self.0.get_or_init(Mutex::default);
+        // SAFETY: the caller's promise.
+        unsafe { &*mutex }
+    }
+}
+
 // SAFETY: loom's mutex excludes, acquires and releases, and no other thread runs during its unlock.
 // There is one chain lock for each execution.
 unsafe impl Metalock for ModelMetalock {
@@ -179,10 +201,13 @@ unsafe impl Metalock for ModelMetalock {
 
     type Guard = MutexGuard<'static, ()>;
 
+    const LOCK_OR_GIVE_UP: Option<unsafe fn(&Self) -> Option<Self::Guard>> =
+        // SAFETY: the guard goes to `unlock`.
+        Some(|metalock| unsafe { metalock.mutex() }.try_lock().ok());
+
     unsafe fn lock(&self) -> Self::Guard {
-        let mutex: *const Mutex<()> = self.0.get_or_init(Mutex::default);
-        // SAFETY: the guard goes to `unlock` of this metalock, which is still in place then.
-        unsafe { &*mutex }.lock().unwrap()
+        // SAFETY: the guard goes to `unlock`.
+        unsafe { self.mutex() }.lock().unwrap()
     }
 
     unsafe fn unlock(&self, guard: Self::Guard) {

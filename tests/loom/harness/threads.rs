@@ -70,15 +70,25 @@ fn new_record(base: Priority) -> Record {
     record
 }
 
-fn run_as<T>(record: Record, body: impl FnOnce() -> T) -> T {
-    CURRENT.with(|current| current.set(Some(record)));
-    body()
+/// Runs `body` with `record`, which no other thread is using, in place of the caller's own.
+pub(crate) fn run_as<T>(record: Record, body: impl FnOnce() -> T) -> T {
+    let own = CURRENT.with(|current| current.replace(Some(record)));
+    let result = body();
+    CURRENT.with(|current| current.set(own));
+    result
+}
+
+/// Runs `body` as a thread that comes and goes on CPU 0. It does not count towards loom's limit on threads.
+pub(crate) fn as_passing_thread(body: impl FnOnce()) {
+    let parker = ModelParker(share(Task::default()));
+    let record = share(Thread::new(parker, Priority::ORDINARY));
+    run_as(record, body);
 }
 
 /// Runs `model`, which joins its threads, as an ordinary thread on CPU 0.
-pub(super) fn run_main<T>(model: impl FnOnce() -> T) -> T {
+pub(super) fn run_main(model: impl FnOnce()) {
     RECORDS.take();
-    let outcome = run_as(new_record(Priority::ORDINARY), model);
+    run_as(new_record(Priority::ORDINARY), model);
     for record in RECORDS.take() {
         let base = record.base_priority();
         assert!(!record.holds_locks(), "a thread is still named as a holder");
@@ -86,7 +96,6 @@ pub(super) fn run_main<T>(model: impl FnOnce() -> T) -> T {
         let applied = record.parker().0.state().priority;
         assert_eq!(applied, base, "the scheduler was left with a boost");
     }
-    outcome
 }
 
 /// A thread of the model.
@@ -114,6 +123,14 @@ pub(crate) fn spawn_first<T: Send + 'static>(
 pub(crate) fn spawn_at<T: Send + 'static>(
     base: Priority,
     body: impl FnOnce() -> T + Send + 'static,
+) -> Spawned<T> {
+    spawn_boxed(base, Box::new(body))
+}
+
+/// The box lets all threads with one type of result share the code that starts them, which is slow to compile.
+fn spawn_boxed<T: Send + 'static>(
+    base: Priority,
+    body: Box<dyn FnOnce() -> T + Send>,
 ) -> Spawned<T> {
     let record = new_record(base);
     let handle = loom::thread::spawn(move || run_as(record, body));

@@ -6,9 +6,9 @@ use goll::lock_api::{RwLockUpgradableReadGuard as Upgradable, RwLockWriteGuard a
 use goll::rwlock::try_upgrade;
 
 under_each_inheritance! {
-    fn an_upgrade_waits_for_a_reader_and_goes_before_a_writer<POLICY>() {
+    fn an_upgrade_waits_for_a_reader_and_goes_before_a_writer<POLICY, LEAVES>() {
         check_outcomes(Preemptions(1), [0, 1, 2], || {
-            let lock = new_lock::<POLICY>();
+            let lock = new_lock::<POLICY, LEAVES>();
             let held = lock.upgradable_read();
             let reader = spawn(|| lock.read().get());
             let writer = spawn(|| lock.write().bump());
@@ -20,9 +20,9 @@ under_each_inheritance! {
         });
     }
 
-    fn a_reader_comes_before_an_upgrade_or_after_its_downgrade<POLICY>() {
+    fn a_reader_comes_before_an_upgrade_or_after_its_downgrade<POLICY, LEAVES>() {
         check_outcomes(fewer_if_named::<POLICY>(4), [0, 1], || {
-            let lock = new_lock::<POLICY>();
+            let lock = new_lock::<POLICY, LEAVES>();
             let held = lock.upgradable_read();
             let reader = spawn(|| lock.read().get());
             let held = Upgradable::upgrade(held);
@@ -34,9 +34,9 @@ under_each_inheritance! {
         });
     }
 
-    fn an_upgradable_reader_sees_the_work_of_one_that_has_become_plain<POLICY>() {
+    fn an_upgradable_reader_sees_the_work_of_one_that_has_become_plain<POLICY, LEAVES>() {
         check_outcomes(Preemptions(2), [None, Some(1)], || {
-            let (lock, work) = (new_lock::<POLICY>(), share(Data::default()));
+            let (lock, work) = (new_lock::<POLICY, LEAVES>(), share(Data::default()));
             let held = lock.upgradable_read();
             let next = spawn(|| lock.try_upgradable_read().map(|_held| work.get()));
             work.bump();
@@ -45,9 +45,9 @@ under_each_inheritance! {
         });
     }
 
-    fn upgradable_readers_take_turns<POLICY>() {
+    fn upgradable_readers_take_turns<POLICY, LEAVES>() {
         check_outcomes(fewer_if_named::<POLICY>(3), [0, 1], || {
-            let lock = new_lock::<POLICY>();
+            let lock = new_lock::<POLICY, LEAVES>();
             let increment = || {
                 let held = lock.upgradable_read();
                 let seen = held.get();
@@ -62,9 +62,9 @@ under_each_inheritance! {
         });
     }
 
-    fn a_timed_upgrade_writes_or_keeps_its_read<POLICY>() {
+    fn a_timed_upgrade_writes_or_keeps_its_read<POLICY, LEAVES>() {
         check_outcomes(Preemptions(3), [false, true], || {
-            let lock = new_lock::<POLICY>();
+            let lock = new_lock::<POLICY, LEAVES>();
             let held = lock.read();
             let upgrade = || {
                 Upgradable::try_upgrade_for(lock.upgradable_read(), TIMEOUT)
@@ -83,9 +83,9 @@ under_each_inheritance! {
         });
     }
 
-    fn a_queueing_writer_cannot_fail_the_try_upgrade_of_an_upgradable_reader<POLICY>() {
+    fn a_queueing_writer_cannot_fail_the_try_upgrade_of_an_upgradable_reader<POLICY, LEAVES>() {
         check(fewer_if_named::<POLICY>(4), || {
-            let lock = new_lock::<POLICY>();
+            let lock = new_lock::<POLICY, LEAVES>();
             let held = lock.upgradable_read();
             let writer = spawn(|| lock.write().bump());
             let turn = Upgradable::try_upgrade(held).ok().map(|data| data.bump());
@@ -94,9 +94,9 @@ under_each_inheritance! {
         });
     }
 
-    fn a_queueing_writer_cannot_fail_the_try_upgrade_of_a_sole_reader<POLICY>() {
+    fn a_queueing_writer_cannot_fail_the_try_upgrade_of_a_sole_reader<POLICY, LEAVES>() {
         check(fewer_if_named::<POLICY>(3), || {
-            let lock = new_lock::<POLICY>();
+            let lock = new_lock::<POLICY, LEAVES>();
             let held = lock.read();
             let writer = spawn(|| lock.write().bump());
             let turn = try_upgrade(held).ok().map(|data| data.bump());
@@ -105,9 +105,9 @@ under_each_inheritance! {
         });
     }
 
-    fn plain_readers_that_both_try_to_upgrade_lose_no_write<POLICY>() {
+    fn plain_readers_that_both_try_to_upgrade_lose_no_write<POLICY, LEAVES>() {
         check_outcomes(fewer_if_named::<POLICY>(3), [0, 1, 2], || {
-            let lock = new_lock::<POLICY>();
+            let lock = new_lock::<POLICY, LEAVES>();
             let increment = || {
                 let held = lock.read();
                 let seen = held.get();
@@ -120,9 +120,9 @@ under_each_inheritance! {
         });
     }
 
-    fn a_downgrade_admits_a_reader_but_no_writer<POLICY>() {
+    fn a_downgrade_admits_a_reader_but_no_writer<POLICY, LEAVES>() {
         check(Preemptions(1), || {
-            let lock = new_lock::<POLICY>();
+            let lock = new_lock::<POLICY, LEAVES>();
             let held = lock.write();
             let reader = stage(|| spawn(|| lock.read().get()).parked());
             let writer = spawn(|| lock.write().bump());
@@ -137,9 +137,9 @@ under_each_inheritance! {
         });
     }
 
-    fn each_step_down_wakes_those_it_makes_room_for<POLICY>() {
+    fn each_step_down_wakes_those_it_makes_room_for<POLICY, LEAVES>() {
         check(Preemptions(1), || {
-            let lock = new_lock::<POLICY>();
+            let lock = new_lock::<POLICY, LEAVES>();
             let held = lock.write();
             let reader = stage(|| spawn(|| lock.read().get()).parked());
             let upgradable = stage(|| spawn(|| lock.upgradable_read().get()).parked());
@@ -153,9 +153,9 @@ under_each_inheritance! {
         });
     }
 
-    fn a_downgrade_that_races_a_timeout_keeps_its_read<POLICY>() {
+    fn a_downgrade_that_races_a_timeout_keeps_its_read<POLICY, LEAVES>() {
         check_outcomes(fewer_if_named::<POLICY>(4), [None, Some(1)], || {
-            let lock = new_lock::<POLICY>();
+            let lock = new_lock::<POLICY, LEAVES>();
             let held = lock.write();
             let writer = spawn(|| lock.try_write_for(TIMEOUT).map(|data| data.bump()));
             held.bump();

@@ -9,9 +9,9 @@ use goll::policy::Inherit;
 use goll::port::Priority;
 
 under_each_inheritance! {
-    fn a_boost_ends_with_the_hold_or_with_the_wait<POLICY>() {
+    fn a_boost_ends_with_the_hold_or_with_the_wait<POLICY, LEAVES>() {
         check_outcomes(Preemptions(3), [false, true], || {
-            let lock = new_lock::<POLICY>();
+            let lock = new_lock::<POLICY, LEAVES>();
             let held = lock.write();
             let urgent = spawn_at(HIGH, || lock.try_write_for(TIMEOUT).map(|data| data.bump()));
             drop(held);
@@ -21,9 +21,9 @@ under_each_inheritance! {
         });
     }
 
-    fn a_holder_that_leaves_as_its_waiter_times_out_sees_no_boost<POLICY>() {
+    fn a_holder_that_leaves_as_its_waiter_times_out_sees_no_boost<POLICY, LEAVES>() {
         check(Preemptions(3), || {
-            let lock = new_lock::<POLICY>();
+            let lock = new_lock::<POLICY, LEAVES>();
             let held = lock.write();
             let urgent = spawn_at(HIGH, || drop(lock.try_write_for(TIMEOUT)));
             drop(held);
@@ -32,9 +32,9 @@ under_each_inheritance! {
         });
     }
 
-    fn a_holder_falls_to_the_waiter_that_remains<POLICY>() {
+    fn a_holder_falls_to_the_waiter_that_remains<POLICY, LEAVES>() {
         check(Preemptions(2), || {
-            let lock = new_lock::<POLICY>();
+            let lock = new_lock::<POLICY, LEAVES>();
             let held = lock.write();
             let middle = stage(|| spawn_at(MIDDLE, || lock.write().bump()).parked());
             let urgent = spawn_at(HIGH, || lock.try_read_for(TIMEOUT).is_some());
@@ -50,7 +50,7 @@ under_each_inheritance! {
 #[test]
 fn a_reader_beyond_the_limit_enters_when_another_leaves() {
     check(Preemptions(2), || {
-        let lock = new_lock::<{ STRICT.inherit(Inherit::All).bits() }>();
+        let lock = new_lock::<{ STRICT.inherit(Inherit::All).bits() }, 2>();
         let held = lock.read();
         let readers = [spawn(|| lock.read().get()), spawn(|| lock.read().get())];
         assert_eq!(readers.map(|reader| reader.join()), [0, 0]);

@@ -4,9 +4,9 @@ use super::{assert_idle, fewer_if_named, new_lock, under_each_inheritance};
 use crate::harness::{Preemptions, TIMEOUT, check, check_outcomes, spawn, stage};
 
 under_each_inheritance! {
-    fn a_timed_writer_owns_the_lock_or_leaves_no_trace<POLICY>() {
+    fn a_timed_writer_owns_the_lock_or_leaves_no_trace<POLICY, LEAVES>() {
         check_outcomes(Preemptions(4), [false, true], || {
-            let lock = new_lock::<POLICY>();
+            let lock = new_lock::<POLICY, LEAVES>();
             let held = lock.read();
             let writer = spawn(|| lock.try_write_for(TIMEOUT).map(|data| data.bump()));
             assert_eq!(held.get(), 0);
@@ -17,9 +17,9 @@ under_each_inheritance! {
         });
     }
 
-    fn a_timed_reader_sees_the_write_or_leaves_no_trace<POLICY>() {
+    fn a_timed_reader_sees_the_write_or_leaves_no_trace<POLICY, LEAVES>() {
         check_outcomes(Preemptions(4), [None, Some(1)], || {
-            let lock = new_lock::<POLICY>();
+            let lock = new_lock::<POLICY, LEAVES>();
             let held = lock.write();
             let reader = spawn(|| lock.try_read_for(TIMEOUT).map(|data| data.get()));
             held.bump();
@@ -30,9 +30,9 @@ under_each_inheritance! {
         });
     }
 
-    fn a_grant_that_races_a_timeout_strands_nobody_behind<POLICY>() {
+    fn a_grant_that_races_a_timeout_strands_nobody_behind<POLICY, LEAVES>() {
         check_outcomes(Preemptions(3), [(None, 1), (Some(1), 2)], || {
-            let lock = new_lock::<POLICY>();
+            let lock = new_lock::<POLICY, LEAVES>();
             let held = lock.write();
             let (timed, behind) = stage(|| {
                 let timed = spawn(|| lock.try_write_for(TIMEOUT).map(|data| data.bump())).parked();
@@ -46,9 +46,9 @@ under_each_inheritance! {
         });
     }
 
-    fn a_reader_enters_when_the_writer_ahead_gives_up<POLICY>() {
+    fn a_reader_enters_when_the_writer_ahead_gives_up<POLICY, LEAVES>() {
         check(fewer_if_named::<POLICY>(3), || {
-            let lock = new_lock::<POLICY>();
+            let lock = new_lock::<POLICY, LEAVES>();
             let held = lock.read();
             let writer = spawn(|| lock.try_write_for(TIMEOUT).is_some());
             let reader = spawn(|| lock.read().get());
@@ -59,10 +59,10 @@ under_each_inheritance! {
         });
     }
 
-    fn a_timeout_in_the_middle_of_the_queue_keeps_the_rest_in_order<POLICY>() {
+    fn a_timeout_in_the_middle_of_the_queue_keeps_the_rest_in_order<POLICY, LEAVES>() {
         // A node with a neighbour on each side takes a fourth thread.
         check_outcomes(Preemptions(2), [(None, 1), (Some(1), 2)], || {
-            let lock = new_lock::<POLICY>();
+            let lock = new_lock::<POLICY, LEAVES>();
             let held = lock.write();
             let (first, middle, last) = stage(|| {
                 let first = spawn(|| lock.write().bump()).parked();

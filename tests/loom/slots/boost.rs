@@ -9,16 +9,16 @@ use goll::port::Priority;
 
 /// Checks that the caller, which has left a read in `mode`, has no boost.
 #[track_caller]
-fn assert_unboosted(mode: Mode) {
+pub(super) fn assert_unboosted<const LEAVES: usize>(mode: Mode<LEAVES>) {
     assert_eq!(effective_priority(), Priority::ORDINARY);
     // A departure without a fence acquires nothing, so the record may be seen late.
-    if mode < Mode::HalfFenced {
+    if !mode.barrier_works {
         assert_eq!(recorded_priority(), Priority::ORDINARY);
     }
 }
 
 in_modes! {
-    fn a_reader_that_arrives_before_a_writer_is_boosted(mode in Counted | Fenced | HalfFenced | Plain) {
+    fn a_reader_that_arrives_before_a_writer_is_boosted(mode in Counted | First | Later | Fenced | Unfenced | Plain) {
         check_outcomes(Preemptions(2), [0, 1], move || {
             let lock = lock_in(mode);
             let writer = spawn_at(HIGH, || lock.write().bump());
@@ -49,7 +49,7 @@ in_modes! {
         });
     }
 
-    fn a_sole_reader_that_departs_keeps_no_boost(mode in Counted | Fenced | HalfFenced | Plain) {
+    fn a_sole_reader_that_departs_keeps_no_boost(mode in Counted | Fenced | Unfenced | Plain) {
         check(Preemptions(3), move || {
             let lock = lock_in(mode);
             let held = stage(|| lock.read());

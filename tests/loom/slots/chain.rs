@@ -1,6 +1,6 @@
 //! Chains that pass through a reader: the sweep that carries priorities, and cycles.
 
-use super::{Lock, assert_idle, in_modes, lock_in, new_lock, queued_writer};
+use super::{Lock, assert_idle, in_modes, lock_in, other_lock, queued_writer};
 use crate::harness::{
     HIGH, MIDDLE, Preemptions, Spawned, TIMEOUT, check, check_outcomes, effective_priority,
     is_refused, nap, sleep_until_priority, spawn, spawn_at, stage,
@@ -8,8 +8,8 @@ use crate::harness::{
 use goll::port::Priority;
 
 /// Starts a thread that holds a read of `near`, and runs `body` once it is woken.
-fn reader_of<T: Send + 'static>(
-    near: &'static Lock,
+fn reader_of<T: Send + 'static, const LEAVES: usize>(
+    near: &'static Lock<LEAVES>,
     body: impl FnOnce() -> T + Send + 'static,
 ) -> Spawned<T> {
     let read = || {
@@ -21,7 +21,10 @@ fn reader_of<T: Send + 'static>(
 }
 
 /// Starts a thread that holds a read of `near`, and is queued to write `far`.
-fn blocked_reader(near: &'static Lock, far: &'static Lock) -> Spawned<usize> {
+fn blocked_reader<const LEAVES: usize>(
+    near: &'static Lock<LEAVES>,
+    far: &'static Lock<LEAVES>,
+) -> Spawned<usize> {
     let link = || {
         let _held = near.read();
         far.write().bump()
@@ -32,7 +35,7 @@ fn blocked_reader(near: &'static Lock, far: &'static Lock) -> Spawned<usize> {
 in_modes! {
     fn a_boost_passes_through_a_reader_that_is_about_to_block(mode in Counted | Plain) {
         check(Preemptions(2), move || {
-            let (near, far): (_, &Lock) = (lock_in(mode), new_lock());
+            let (near, far) = (lock_in(mode), other_lock(mode));
             let held = far.write();
             let reader = reader_of(near, || far.write().bump());
             reader.wake();
@@ -47,7 +50,7 @@ in_modes! {
 
     fn a_change_of_base_passes_through_two_readers(mode in Counted | Fenced) {
         check(Preemptions(3), move || {
-            let (near, far): (_, &Lock) = (lock_in(mode), new_lock());
+            let (near, far) = (lock_in(mode), other_lock(mode));
             let held = stage(|| far.read());
             let reader = reader_of(near, || far.write().bump());
             let waiter = queued_writer(near);
@@ -65,7 +68,7 @@ in_modes! {
 
     fn a_walk_that_takes_over_from_a_sweep_carries_its_priority(mode in Counted) {
         check(Preemptions(2), move || {
-            let (near, far): (_, &Lock) = (lock_in(mode), new_lock());
+            let (near, far) = (lock_in(mode), other_lock(mode));
             let held = far.write();
             let reader = blocked_reader(near, far);
             let urgent = spawn_at(HIGH, || near.write().bump());
@@ -81,7 +84,7 @@ in_modes! {
     // An ordinary writer makes no fence after its search, so only the pin shows it the reader's waiter.
     fn a_search_for_a_cycle_reads_the_waiter_of_a_reader_that_has_just_blocked(mode in Counted) {
         check(Preemptions(2), move || {
-            let (near, far): (_, &Lock) = (lock_in(mode), new_lock());
+            let (near, far) = (lock_in(mode), other_lock(mode));
             let _held = far.write();
             let reader = reader_of(near, || far.try_write_for(TIMEOUT).is_none());
             reader.wake();
@@ -92,7 +95,7 @@ in_modes! {
 
     fn a_sweep_races_the_release_at_the_end_of_its_chain(mode in Counted | Plain) {
         check(Preemptions(1), move || {
-            let (near, far): (_, &Lock) = (lock_in(mode), new_lock());
+            let (near, far) = (lock_in(mode), other_lock(mode));
             let held = far.write();
             let reader = blocked_reader(near, far);
             let urgent = spawn_at(HIGH, || near.write().bump());
@@ -103,7 +106,7 @@ in_modes! {
 
     fn a_timeout_takes_its_boost_back_through_a_reader(mode in Counted | Plain) {
         check(Preemptions(3), move || {
-            let (near, far): (_, &Lock) = (lock_in(mode), new_lock());
+            let (near, far) = (lock_in(mode), other_lock(mode));
             let held = far.write();
             let reader = reader_of(near, || far.write().bump());
             let urgent = stage(|| spawn_at(HIGH, || near.try_write_for(TIMEOUT).is_some()).parked());
@@ -120,7 +123,7 @@ in_modes! {
 
     fn exactly_one_of_two_readers_that_close_a_cycle_is_refused(mode in Counted | Fenced | Plain) {
         check_outcomes(Preemptions(3), [(false, true), (true, false)], move || {
-            let (theirs, ours): (_, &Lock) = (lock_in(mode), new_lock());
+            let (theirs, ours) = (lock_in(mode), other_lock(mode));
             let held = stage(|| ours.read());
             let other = reader_of(theirs, || is_refused(|| ours.write().bump()));
             other.wake();

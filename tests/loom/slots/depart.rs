@@ -1,11 +1,11 @@
 //! Departures that race a writer on its way to sleep, or on its way out of the queue.
 
 use super::{assert_idle, in_modes, lock_in, paused_reader, queued_writer};
-use crate::harness::{Preemptions, TIMEOUT, check, check_outcomes, spawn, stage};
+use crate::harness::{Preemptions, TIMEOUT, check, check_outcomes, spawn, spawn_first, stage};
 use core::time::Duration;
 
 in_modes! {
-    fn a_departure_wakes_a_writer_that_goes_to_sleep(mode in Counted | Fenced | HalfFenced | Plain) {
+    fn a_departure_wakes_a_writer_that_goes_to_sleep(mode in Counted | Sole | Fenced | Unfenced | Plain) {
         check(Preemptions(3), move || {
             let lock = lock_in(mode);
             let held = stage(|| lock.read());
@@ -70,6 +70,31 @@ in_modes! {
             writer.join();
             assert_idle(lock, 1);
             entered
+        });
+    }
+
+    fn a_counted_reader_with_a_leaf_wakes_a_writer_that_goes_to_sleep(mode in Fenced | Unfenced) {
+        check(Preemptions(2), move || {
+            let lock = lock_in(mode);
+            let held = stage(|| lock.upgradable_read());
+            let writer = spawn(|| lock.write().bump());
+            assert_eq!(held.get(), 0);
+            drop(held);
+            writer.join();
+            assert_idle(lock, 1);
+        });
+    }
+
+    fn a_try_write_fails_or_comes_after_a_departure(mode in Sole | Fenced | Unfenced | Plain) {
+        check_outcomes(Preemptions(3), [false, true], move || {
+            let lock = lock_in(mode);
+            let held = stage(|| lock.read());
+            let writer = spawn_first(|| lock.try_write().map(|data| data.bump()).is_some());
+            assert_eq!(held.get(), 0);
+            drop(held);
+            let wrote = writer.join();
+            assert_idle(lock, wrote.into());
+            wrote
         });
     }
 }

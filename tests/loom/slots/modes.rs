@@ -1,178 +1,94 @@
-//! Writers that race a reader's change of mode, and readers that race a writer's.
+//! The states of the root from which a model can start.
+//!
+//! Under loom all threads are in one group. So once two threads have read, every thread counts as a sharer.
+#![allow(non_upper_case_globals, reason = "the modes are used like variants")]
 
-use super::{Lock, Mode, assert_idle, assert_reads_in, in_modes, lock_about_to_be, lock_in};
-use crate::harness::{
-    Barrier, Preemptions, TIMEOUT, as_handler, check, check_outcomes, spawn, spawn_first, stage,
+use super::{Lock, new_lock};
+use crate::harness::{Barrier, as_passing_thread, stage};
+
+/// What has happened to an idle lock with `LEAVES` before a model starts.
+#[derive(Clone, Copy)]
+pub(super) struct Mode<const LEAVES: usize> {
+    /// If not, readers fence as they leave.
+    pub(super) barrier_works: bool,
+    history: fn(&Lock<LEAVES>),
+}
+
+/// How many reads by a sharer make a lock plain. Under loom every second one is a sample.
+pub(super) const READS_UNTIL_PLAIN: usize = 8;
+
+/// The lock has no leaves, so the root counts every reader.
+pub(super) const Counted: Mode<0> = Mode {
+    barrier_works: false,
+    history: |_| {},
 };
-use core::time::Duration;
 
-/// Races a `try_write` against a read that raises the mode, and a read in the new mode. Returns
-/// whether it wrote.
-fn try_write_as_the_mode_rises(lock: &'static Lock) -> bool {
-    let writer = spawn(|| lock.try_write().map(|data| data.bump()).is_some());
-    lock.read().get();
-    lock.read().get();
-    let wrote = writer.join();
-    assert_idle(lock, wrote.into());
-    wrote
-}
+/// The lock has a name and no sharers. The next reader is the first.
+pub(super) const First: Mode<2> = with_barrier(|lock| {
+    read(lock);
+    drop(lock.write());
+});
 
-in_modes! {
-    fn a_trial_excludes_the_reader_that_raises_the_mode_to(mode in Fenced | HalfFenced | Plain) {
-        check_outcomes(Preemptions(2), [false, true], move || {
-            try_write_as_the_mode_rises(lock_about_to_be(mode))
-        });
-    }
+/// Another thread is the only sharer. The next reader has to add its group.
+pub(super) const Later: Mode<2> = with_barrier(|lock| as_passing_thread(|| read(lock)));
 
-    fn a_writer_that_queues_excludes_the_reader_that_raises_the_mode_to(mode in Fenced | HalfFenced | Plain) {
-        check_outcomes(Preemptions(2), [0, 1], move || {
-            let lock = lock_about_to_be(mode);
-            let writer = spawn(|| lock.write().bump());
-            let seen = lock.read().get();
-            writer.join();
-            assert_idle(lock, 1);
-            seen
-        });
-    }
+/// The caller is the only sharer, and so can write without a trial.
+pub(super) const Sole: Mode<2> = with_barrier(read);
 
-    fn a_trial_excludes_one_reader_as_another_raises_the_mode_to(mode in Fenced | HalfFenced | Plain) {
-        check_outcomes(Preemptions(1), [false, true], move || {
-            let lock = lock_about_to_be(mode);
-            let reader = spawn_first(|| lock.try_read().map(|data| data.get()));
-            lock.read().get();
-            let wrote = lock.try_write().map(|data| data.bump()).is_some();
-            reader.join();
-            assert_idle(lock, wrote.into());
-            wrote
-        });
-    }
+/// Every thread is a sharer. It fences as it arrives and as it leaves.
+pub(super) const Fenced: Mode<2> = Mode {
+    barrier_works: false,
+    history: share_with_all,
+};
 
-    fn a_reader_is_excluded_while_a_write_sends_it_back_to_the_root(mode in Fenced | HalfFenced) {
-        check_outcomes(Preemptions(2), [1, 2], move || {
-            let lock = lock_in(mode);
-            // The read is a sample, so the next is not. The write leaves credit for one more.
-            stage(|| lock.read().get());
-            stage(|| lock.write().bump());
-            let writer = spawn(|| lock.write().bump());
-            let seen = lock.read().get();
-            writer.join();
-            stage(|| assert_reads_in(lock, Mode::Counted));
-            assert_idle(lock, 2);
-            seen
-        });
+/// Every thread is a sharer. It fences only as it arrives.
+pub(super) const Unfenced: Mode<2> = with_barrier(share_with_all);
+
+/// Every thread is a sharer, and never fences.
+pub(super) const Plain: Mode<2> =
+    with_barrier(|lock| (0..=READS_UNTIL_PLAIN).for_each(|_| read(lock)));
+
+const fn with_barrier(history: fn(&Lock)) -> Mode<2> {
+    Mode {
+        barrier_works: true,
+        history,
     }
 }
 
-#[test]
-fn the_warm_ups_stop_one_read_short_of_the_next_mode() {
-    check(Preemptions(0), || {
-        let lock = lock_in(Mode::Fenced);
-        Barrier::get().works.set(true);
-        assert_reads_in(lock, Mode::Fenced);
-        assert_reads_in(lock, Mode::HalfFenced);
-    });
-    check(Preemptions(0), || {
-        let lock = lock_about_to_be(Mode::Plain);
-        assert!(as_handler(|| lock.try_write().is_some()));
-    });
+fn read(lock: &Lock) {
+    drop(lock.read());
 }
 
-#[test]
-fn a_trial_excludes_the_reader_that_drops_the_fence_of_departures() {
-    check_outcomes(Preemptions(2), [false, true], || {
-        let lock = lock_in(Mode::Fenced);
-        Barrier::get().works.set(true);
-        try_write_as_the_mode_rises(lock)
-    });
+fn share_with_all(lock: &Lock) {
+    read(lock);
+    as_passing_thread(|| read(lock));
 }
 
-#[test]
-fn a_reader_is_excluded_while_a_write_brings_back_the_fence_of_departures() {
-    check_outcomes(Preemptions(2), [0, 1], || {
-        let lock = lock_in(Mode::HalfFenced);
-        Barrier::get().works.set(false);
-        let reader = spawn(|| lock.read().get());
-        lock.write().bump();
-        let seen = reader.join();
-        stage(|| assert_reads_in(lock, Mode::Fenced));
-        assert_idle(lock, 1);
-        seen
-    });
+/// An idle lock in `mode`. The caller has read no other lock.
+pub(super) fn lock_in<const LEAVES: usize>(mode: Mode<LEAVES>) -> &'static Lock<LEAVES> {
+    let lock = new_lock();
+    Barrier::get().works.set(mode.barrier_works);
+    stage(|| (mode.history)(lock));
+    lock
 }
 
-#[test]
-fn a_trial_that_fails_ends_plain_reads_and_hides_none_from_the_next() {
-    check_outcomes(Preemptions(1), [false, true], || {
-        let lock = lock_in(Mode::Plain);
-        let held = stage(|| lock.read());
-        let reader = spawn_first(|| lock.try_read().map(|data| data.get()));
-        assert!(lock.try_write_for(Duration::ZERO).is_none());
-        drop(held);
-        let wrote = lock.try_write().map(|data| data.bump()).is_some();
-        reader.join();
-        assert_eq!(Barrier::get().calls.get(), 1);
-        stage(|| assert_reads_in(lock, Mode::HalfFenced));
-        assert_idle(lock, wrote.into());
-        wrote
-    });
-}
+/// Makes a test of each model in each of the modes that it lists.
+macro_rules! in_modes {
+    ($(fn $name:ident($mode:ident in $($each:ident)|+) $body:block)*) => {$(
+        #[allow(non_snake_case, reason = "the tests have the names of the modes")]
+        mod $name {
+            use super::*;
+            use crate::slots::modes::{self, Mode};
 
-#[test]
-fn a_waiter_that_gives_up_ends_plain_reads_and_hides_none_from_a_trial() {
-    check_outcomes(Preemptions(1), [false, true], || {
-        let lock = lock_in(Mode::Plain);
-        // A counted reader makes the writer queue without a trial.
-        let held = stage(|| lock.upgradable_read());
-        let reader = spawn_first(|| lock.try_read().map(|data| data.get()));
-        assert!(lock.try_write_for(TIMEOUT).is_none());
-        drop(held);
-        let wrote = lock.try_write().map(|data| data.bump()).is_some();
-        reader.join();
-        assert_eq!(Barrier::get().calls.get(), 1);
-        assert_idle(lock, wrote.into());
-        wrote
-    });
-}
+            fn model<const LEAVES: usize>($mode: Mode<LEAVES>) $body
 
-#[test]
-fn a_plain_reader_sees_the_write_before_reads_turned_plain_again() {
-    check_outcomes(Preemptions(1), [None, Some(0), Some(1)], || {
-        let lock = lock_in(Mode::HalfFenced);
-        let reader = spawn(|| lock.try_read().map(|data| data.get()));
-        lock.write().bump();
-        // Enough even after a barrier, which doubles the samples that it takes.
-        (0..10).for_each(|_| drop(lock.read()));
-        let seen = reader.join();
-        stage(|| assert_reads_in(lock, Mode::Plain));
-        seen
-    });
+            $(
+                #[test]
+                fn $each() {
+                    model(modes::$each);
+                }
+            )+
+        }
+    )*};
 }
-
-#[test]
-fn a_handler_calls_no_barrier_when_reads_turn_plain_during_its_try_write() {
-    check_outcomes(Preemptions(2), [false, true], || {
-        let lock = lock_about_to_be(Mode::Plain);
-        let handler = spawn(|| as_handler(|| lock.try_write().map(|data| data.bump()).is_some()));
-        let seen = [(); 2].map(|()| lock.read().get());
-        let wrote = handler.join();
-        assert!(wrote || seen == [0, 0]);
-        assert_idle(lock, wrote.into());
-        wrote
-    });
-}
-
-#[test]
-fn a_writer_queued_as_reads_turn_plain_is_woken() {
-    check(Preemptions(2), || {
-        let lock = lock_about_to_be(Mode::Plain);
-        let writer = spawn(|| lock.write().bump());
-        let outer = lock.read();
-        let inner = lock.read();
-        let seen = outer.get();
-        drop(outer);
-        assert_eq!(inner.get(), seen);
-        drop(inner);
-        writer.join();
-        assert_idle(lock, 1);
-    });
-}
+pub(super) use in_modes;

@@ -1,5 +1,6 @@
 //! Upgrades, whose trials keep a read and go ahead of the queue.
 
+use super::boost::assert_unboosted;
 use super::{Lock, assert_idle, in_modes, lock_in, paused_reader, queued_writer};
 use crate::harness::{
     HIGH, Preemptions, check, check_outcomes, sleep_until_priority, spawn, spawn_at, spawn_first,
@@ -9,7 +10,7 @@ use goll::lock_api::RwLockUpgradableReadGuard as Upgradable;
 use goll::rwlock::try_upgrade;
 
 in_modes! {
-    fn an_upgrade_waits_for_a_reader_at_its_leaf(mode in Fenced | HalfFenced | Plain) {
+    fn an_upgrade_waits_for_a_reader_at_its_leaf(mode in Sole | Fenced | Unfenced | Plain) {
         check_outcomes(Preemptions(2), [0, 1], move || {
             let lock = lock_in(mode);
             let held = stage(|| lock.upgradable_read());
@@ -38,7 +39,7 @@ in_modes! {
         });
     }
 
-    fn a_reader_at_its_leaf_upgrades_only_when_alone(mode in Fenced | HalfFenced | Plain) {
+    fn a_reader_at_its_leaf_upgrades_only_when_alone(mode in Sole | Fenced | Unfenced | Plain) {
         check_outcomes(Preemptions(1), [false, true], move || {
             let lock = lock_in(mode);
             let held = stage(|| lock.read());
@@ -62,7 +63,7 @@ in_modes! {
         });
     }
 
-    fn a_reader_that_tries_to_upgrade_is_boosted_either_way(mode in Counted | HalfFenced) {
+    fn a_reader_that_tries_to_upgrade_is_boosted_either_way(mode in Counted | Unfenced) {
         check(Preemptions(2), move || {
             let lock = lock_in(mode);
             let held = stage(|| lock.read());
@@ -74,10 +75,26 @@ in_modes! {
             assert_idle(lock, 1);
         });
     }
+
+    // An upgrade frees its slot without a fence. A slot left on the roster would keep its boost.
+    fn an_upgrade_that_races_a_search_keeps_no_boost(mode in Counted | Sole | Fenced) {
+        check(Preemptions(2), move || {
+            let lock = lock_in(mode);
+            let held = stage(|| lock.upgradable_read());
+            let writer = spawn_at(HIGH, || lock.write().bump());
+            assert_eq!(Upgradable::upgrade(held).bump(), 0);
+            assert_unboosted(mode);
+            assert_idle_after(lock, writer.join(), true);
+        });
+    }
 }
 
 /// Checks that a writer had its `turn` straight after the upgrade, if any. Returns `upgraded`.
-fn assert_idle_after(lock: &Lock, turn: usize, upgraded: bool) -> bool {
+fn assert_idle_after<const LEAVES: usize>(
+    lock: &Lock<LEAVES>,
+    turn: usize,
+    upgraded: bool,
+) -> bool {
     assert_eq!(turn, upgraded.into());
     assert_idle(lock, turn + 1);
     upgraded
