@@ -28,7 +28,7 @@ INVALID = {
     b"compare_exchange_weak": b"Release",
 }
 # A call to one of these is left out instead.
-FENCES = rb"(\w+_)?fence(_after_boost)?|order_marks|await_marks"
+FENCES = rb"(?!must_fence)(\w+_)?fence(_after_boost)?|order_marks|await_marks"
 # Their atomics belong to a checker, not to a lock.
 NOT_LOCKS = ("src/conformance/", "src/primitive/sim.rs")
 
