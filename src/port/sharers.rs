@@ -8,6 +8,7 @@
 //! *group*. The groups form a square, and a thread sets the bits of its group's row and column. The set
 //! then covers every group whose row and column are both set. So it may cover threads that never joined,
 //! which costs a writer some time and nothing else.
+#![cfg_attr(loom, allow(clippy::modulo_one, reason = "models have one group"))]
 
 use crate::primitive::{MODEL_SCALE, ROOMY};
 
