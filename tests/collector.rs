@@ -261,14 +261,19 @@ fn trace_chain<P: Platform>() -> Trace {
     let (inner, outer) = (Mutex::<(), P>::new(()), Mutex::<(), P>::new(()));
     collect(100, || {
         thread::scope(|scope| {
-            let (_held, me) = (inner.lock(), P::current().unwrap());
-            spawn(scope, "link", || drop((outer.lock(), inner.lock()).1));
+            let (held, me) = (inner.lock(), P::current().unwrap());
+            let link = spawn(scope, "link", || drop((outer.lock(), inner.lock()).1));
             until(|| is_awaited(&inner));
-            spawn(scope, "high", || {
+            let high = spawn(scope, "high", || {
                 P::current().unwrap().set_base_priority(Priority::new(30));
                 drop(outer.lock());
             });
             until(|| me.effective_priority() == Priority::new(30));
+            drop(held);
+            // ThreadSanitizer sees a join, but not the end of a scope.
+            for thread in [link, high] {
+                thread.join().unwrap();
+            }
         });
     })
 }

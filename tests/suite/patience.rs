@@ -187,13 +187,13 @@ fn an_upgrade_queues_at_once() {
 }
 
 #[test]
-fn only_a_writer_that_has_waited_for_leaves_queues_at_once() {
+fn a_thread_is_patient_behind_leaves_too() {
     let _watchdog = watchdog();
-    for (wanted, is_patient) in [(Mode::Write, false), (Mode::Upgradable, true)] {
+    for (wanted, has_rival) in [(Mode::Write, false), (Mode::Upgradable, true)] {
         let lock = State::Plain.lock::<Staged<{ hasty(Order::Solaris) }, 2>>();
-        let held = (lock.read(), is_patient.then(|| lock.upgradable_read()));
+        let held = (lock.read(), has_rival.then(|| lock.upgradable_read()));
         let waiter = start(0, move || drop(wanted.lock(lock)));
-        assert_eq!(waiter.count(Event::Yield) > 0, is_patient);
+        assert!(waiter.count(Event::Yield) > 0);
         drop(held);
         waiter.finish();
     }
