@@ -93,7 +93,7 @@ pub(super) fn read<const INDEX: usize>() -> Option<NonNull<()>> {
         );
     }
     // One test covers both cases. A known offset is a small negative number, whose high bits are all
-    // set, so it has a bit in common with any address.
+    // set, so it has a bit in common with any but the lowest addresses. For those the caller takes the slower way.
     if value & offset == 0 {
         return None;
     }

@@ -153,10 +153,9 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize, con
             return true;
         }
         // Each reader takes itself off the roster as it leaves, so this seldom looks beyond the first.
-        let blocks = |(thread, slot): Entry<P>| {
-            let is_upgraded = waiter.role() == Role::Upgrade
-                && waiter.is_for(thread)
-                && slot.is_just_upgradable();
+        let blocks = |(_, slot): Entry<P>| {
+            // There is only one upgradable read, and so it is the waiter's.
+            let is_upgraded = waiter.role() == Role::Upgrade && slot.is_just_upgradable();
             self.csnzi.is_leaf(slot) && !is_upgraded
         };
         line.roster.is_complete.get() && !line.roster.iter().any(blocks)

@@ -170,12 +170,6 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize, con
         }
     }
 
-    /// The ticket of the caller's upgradable read, found again.
-    pub(crate) fn upgradable_ticket(&self) -> Ticket {
-        let me = self.csnzi.reader();
-        Ticket::recovered(me.and_then(|me| self.csnzi.upgradable_slot(me)))
-    }
-
     /// Ends a read.
     ///
     /// # Safety

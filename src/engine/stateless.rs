@@ -25,7 +25,10 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize, con
     pub(crate) fn recover_ticket(&self, share: Share) -> Ticket {
         match share {
             Share::Read => self.csnzi.recover_read(),
-            Share::Upgradable => self.upgradable_ticket(),
+            Share::Upgradable => {
+                let me = self.csnzi.reader();
+                Ticket::recovered(me.and_then(|me| self.csnzi.upgradable_slot(me)))
+            }
         }
     }
 

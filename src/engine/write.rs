@@ -3,7 +3,7 @@
 use super::enter::Outside;
 use super::{Goll, Hold, Holder};
 use crate::csnzi::threaded::{Counts, Manner, Root, Share, Ticket};
-use crate::port::{Call, Platform};
+use crate::port::{Call, Platform, Slot};
 use crate::primitive::abort_on_unwind;
 use crate::trace::Kind;
 use crate::turnstile::{self, Entry, Limit, Refusal, Resource, Role, Site, Span, Woken};
@@ -96,7 +96,14 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize, con
         let me = Holder::<P>::current();
         let upgrader = me.thread().filter(|_| LEAVES > 0 && role == Role::Upgrade);
         let own = upgrader.and_then(|me| self.csnzi.upgradable_slot(me));
-        let own = Ticket::recovered(own).unshared_slot();
+        self.take_beside(role, Ticket::recovered(own).unshared_slot(), manner)
+    }
+
+    /// The same, where `own` is the slot of a read that is to become the write. A guard that has been passed to
+    /// another copy of the crate has its slot in another record than the caller's present one.
+    #[inline(always)]
+    fn take_beside(&self, role: Role, own: Option<&Slot>, manner: Manner) -> bool {
+        let me = Holder::<P>::current();
         self.csnzi
             .close_if_empty((me.thread(), own), manner, |root| {
                 // An upgrade goes ahead of the queue anyway.
@@ -122,8 +129,28 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize, con
         site: Site,
     ) -> Result<Hold<P>, Refusal> {
         let _call = Call::<P>::begin();
-        self.acquire_exclusive(Role::Upgrade, limit, site)?;
+        // Beside an upgradable read, only `begin_upgrade` can have made the root held.
+        let has_entered = self.is_locked_exclusive()
+            || (LEAVES > 0
+                && self.take_beside(Role::Upgrade, ticket.unshared_slot(), Manner::Polite));
+        if !has_entered {
+            self.acquire_exclusive(Role::Upgrade, limit, site)?;
+        }
         Ok(self.finish_upgrade(ticket, Share::Upgradable))
+    }
+
+    /// Does the waiting of an upgrade, for a caller that cannot get at its ticket.
+    ///
+    /// # Safety
+    ///
+    /// The caller has the upgradable read of this lock. After a success it calls [`upgrade`](Self::upgrade),
+    /// which then cannot fail, within the same [`Call`].
+    pub(crate) unsafe fn begin_upgrade(
+        &self,
+        limit: &Limit<P::Instant>,
+        site: Site,
+    ) -> Result<(), Refusal> {
+        self.acquire_exclusive(Role::Upgrade, limit, site)
     }
 
     /// Turns the read of `ticket` into a write if it is the only hold. It goes ahead of any waiter.

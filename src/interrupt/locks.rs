@@ -4,7 +4,7 @@ use super::sealed::Sealed;
 use super::{Interrupted, WaitError};
 use crate::csnzi::threaded::Share;
 use crate::mutex::{LockState, Mutex, MutexGuard};
-use crate::port::Platform;
+use crate::port::{Call, Platform};
 use crate::rwlock::{
     ExclusiveState, RwLock, RwLockReadGuard, RwLockUpgradableReadGuard, RwLockWriteGuard,
     SharedState, UpgradableState,
@@ -171,20 +171,15 @@ fn upgrade<'a, T: ?Sized, P: Platform, const POLICY: u32, const LEAVES: usize>(
     RwLockUpgradableReadGuard<'a, T, P, POLICY, LEAVES>,
 > {
     let lock = lock_api::RwLockUpgradableReadGuard::rwlock(&guard);
-    // SAFETY: `guard` is the caller's upgradable read, and is forgotten once that has become a write.
-    let upgraded = unsafe {
-        let goll = &lock.raw().goll;
-        // A guard does not give up its ticket.
-        goll.upgrade(
-            goll.upgradable_ticket(),
-            &limit.interruptible(),
-            Site::caller(),
-        )
+    let _call = Call::<P>::begin();
+    // SAFETY: `guard` is the caller's upgradable read, and `try_upgrade` passes its ticket to `upgrade`.
+    let entered = unsafe {
+        lock.raw()
+            .goll
+            .begin_upgrade(&limit.interruptible(), Site::caller())
     };
-    let Some(hold) = Refusal::or_busy::<P, _>(upgraded) else {
-        return Err(guard);
-    };
-    core::mem::forget(guard);
-    // SAFETY: the read, whose guard and borrows are gone, has become this write.
-    Ok(unsafe { lock.make_write_guard_unchecked(ExclusiveState::new(hold)) })
+    match Refusal::or_busy::<P, _>(entered) {
+        Some(()) => lock_api::RwLockUpgradableReadGuard::try_upgrade(guard),
+        None => Err(guard),
+    }
 }

@@ -17,8 +17,8 @@ use crate::primitive::{
 };
 use core::num::NonZero;
 
-/// How many slots a thread has. Where there is room, a read takes the first whenever that is free, and it
-/// stands for one guard only. So it takes eight more to be sure of naming eight locks.
+/// How many slots a thread has. Where there is room, the first is for the fast path, and stands for one guard
+/// only. Each of the others stands for any number of guards of one lock, so a thread can always name eight locks.
 pub(crate) const SLOTS: usize = if ROOMY && !MODEL_SCALE { 1 + 8 } else { 2 };
 
 /// What a slot says that its thread reads. The two low bits tell the kinds apart.

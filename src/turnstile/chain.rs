@@ -8,7 +8,7 @@
 //! A change of priority goes on from an owner within the walk, and from readers in a [`sweep`] after it.
 
 use super::step::{Attention, Effect, booster, keep_boost, step};
-use super::{Notes, Resource, Waiter, presence};
+use super::{Notes, Resource, Waiter, make_deferred_steps, presence};
 use crate::port::{
     Call, Lender, Loan, Metalock, Platform, Priority, Reader, Registry, Thread, locked,
 };
@@ -101,6 +101,7 @@ impl<P: Platform> Walk<P> {
                 let resource = waiter.resource();
                 let effect = step(resource, &mut |line| waiter.reposition(line));
                 self.note(resource, effect);
+                make_deferred_steps(resource);
                 // A step that was under way may have chosen it since it was found blocked.
                 thread.rouse();
                 if !ptr::addr_eq(waiter.resource(), resource) {
@@ -153,6 +154,7 @@ impl<P: Platform> Walk<P> {
                 self.push(holder, depth);
             });
         });
+        make_deferred_steps(resource);
         is_cycle
     }
 }

@@ -5,8 +5,8 @@
 //! cannot, it wakes the waiters. Each of them asks whether the resource [needs a step](Resource::needs_step)
 //! before it sleeps, and makes it. An urgent waiter so boosts whoever holds the metalock.
 //!
-//! The wake does not reach a waiter from another copy of the crate. So each call on such a resource also
-//! asks once more after its own last step, for the sake of any handler that has interrupted it.
+//! The wake does not reach a waiter from another copy of the crate. So whoever has held such a resource's
+//! metalock asks once more after dropping it, for the sake of any handler that has interrupted it.
 
 use super::step::{Line, finish_step, nothing};
 use super::{Resource, update};

@@ -97,8 +97,9 @@ impl<P: Platform> Waiter<P> {
                 P::park_lending(parker, deadline.into_iter().chain(end).min());
                 self.thread().inspect(|me| me.set_lending(false));
             }
-            Some(None) => parker.park(deadline),
-            None => {}
+            // A handler may have left its step undone while this thread held the metalock.
+            Some(None) if !resource.needs_step() => parker.park(deadline),
+            Some(None) | None => {}
         }
     }
 }

@@ -204,7 +204,7 @@ impl<P: Platform> Waiter<P> {
     }
 
     #[inline]
-    pub(crate) fn is_for(&self, thread: &Thread<P>) -> bool {
+    pub(super) fn is_for(&self, thread: &Thread<P>) -> bool {
         self.thread.is_some_and(|own| ptr::eq(own, thread))
     }
 

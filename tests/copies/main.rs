@@ -124,6 +124,17 @@ fn a_writer_of_either_copy_sleeps_until_the_readers_of_both_have_left<P: Platfor
     }
 }
 
+/// The guard comes from the host's copy, which is the lock's home.
+fn either_copy_can_upgrade_a_guard<P: Platform>([side, _]: [Side<P>; 2]) {
+    for upgrade in side.upgrades {
+        let lock = leak(RwLock::<(), P>::new(()));
+        assert!(upgrade(lock.upgradable_read()));
+        // A slot that still named the lock would keep this out.
+        drop(lock.read());
+        assert_free(lock);
+    }
+}
+
 /// Each registry names its own locks, and numbers its own threads from zero.
 fn a_read_of_one_copys_lock_does_not_hold_a_lock_of_the_other<P: Platform>(sides: [Side<P>; 2]) {
     let [ours, theirs] = sides.map(|side| [(); 8].map(|()| locks_read_by(side)));
@@ -266,6 +277,7 @@ mod shared {
         only_the_copy_that_first_read_a_lock_reads_at_leaves,
         a_writer_of_either_copy_sleeps_until_the_readers_of_both_have_left,
         a_read_of_one_copys_lock_does_not_hold_a_lock_of_the_other,
+        either_copy_can_upgrade_a_guard,
         a_thread_of_one_copy_is_never_taken_for_the_sole_sharer_from_the_other,
         a_reader_of_either_copy_nests_past_a_writer_and_is_refused_a_write,
         no_write_overlaps_another_hold_under_contention,

@@ -2,9 +2,10 @@
 //! with the same compiler and features, so they agree on every layout.
 #![allow(dead_code, reason = "the library only fills in the tables")]
 
+use goll::interrupt::InterruptibleUpgrade;
 use goll::platform::{Linux, Portable};
 use goll::port::{Platform, Priority, Thread};
-use goll::{mutex::Mutex, rwlock::RwLock};
+use goll::{mutex::Mutex, rwlock::RwLock, rwlock::RwLockUpgradableReadGuard};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::time::{Duration, Instant};
 
@@ -44,6 +45,8 @@ pub(crate) type Inside<'a> = &'a mut dyn FnMut();
 pub(crate) struct Calls<P: Platform> {
     /// Takes a lock, within the time if one is given, and calls back before it lets go.
     pub(crate) hold: fn(Hold<'_, P>, Option<Duration>, Inside<'_>) -> Outcome,
+    /// Each way to upgrade a read, which may come from the other copy. It says whether it got the write.
+    pub(crate) upgrades: [fn(RwLockUpgradableReadGuard<'_, (), P>) -> bool; 3],
     /// The calling thread's record in this copy.
     pub(crate) record: fn() -> &'static Thread<P>,
     /// The address of the caller's record and its thread ID, before and after it calls back.
@@ -55,6 +58,11 @@ pub(crate) struct Calls<P: Platform> {
 impl<P: Platform<Instant = Instant>> Calls<P> {
     const OWN: Self = Self {
         hold,
+        upgrades: [
+            |read| RwLockUpgradableReadGuard::try_upgrade(read).is_ok(),
+            |read| (RwLockUpgradableReadGuard::upgrade(read), true).1,
+            |read| read.upgrade_interruptible().is_ok(),
+        ],
         record: || P::current().unwrap(),
         identity_around: identity_around::<P>,
         rebase: |level| {

@@ -50,8 +50,9 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize>
             return awaited;
         };
         let departed = if Self::HAS_LEAVES {
-            // A trial may have missed the slot. Its writer can then enter, and the root say `FENCED` again,
-            // before anyone has seen the slot free.
+            // A trial may have missed the slot, so its writer can enter before anyone has seen the slot free.
+            // A later waiter could then find the slot still set, skip the barrier because the root now says
+            // `FENCED`, and wait for a step that this thread never makes. So after a trial it fences.
             if slot.name().is_leaf() && !left.root().is_on_trial() {
                 self.free_leaf(slot)
             } else {

@@ -244,8 +244,9 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize>
         let Some((thread, slot)) = reader else {
             return counts.with_arrival(share);
         };
-        // A trial that has outlasted a write may be one that a `fork` has cut short, and that never ends.
-        // No other trial can begin, so writers get past it only while there are no sharers.
+        // A trial begins only among sharers. So in a root that has none, it has outlasted a write, and may be
+        // one that a `fork` has cut short, which never ends. No other trial can begin meanwhile. The reader
+        // comes as a stranger, so that the root keeps no sharers and writers need no trial.
         // The flag comes from the root itself, because the `counts` that end a write do not have it yet.
         let is_trial_stale = counts.sharers().is_empty() && self.root.peek().is_on_trial();
         if self.is_home_of(thread) && !is_trial_stale {
