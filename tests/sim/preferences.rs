@@ -88,6 +88,15 @@ impl Preferences {
         }
     }
 
+    /// Long spells of reads, which make them plain.
+    pub(crate) fn warming(rng: &mut Rng) -> Self {
+        Self {
+            aims: &[Aim::Acquire, Aim::WarmUp],
+            modes: &[Read],
+            ..Self::brief(rng)
+        }
+    }
+
     /// Mostly one or two kinds of call.
     pub(crate) fn narrow(rng: &mut Rng) -> Self {
         use {Aim::*, Wait::*};

@@ -202,7 +202,10 @@ fn slow_trials(rng: &mut Rng, monitor: Spec) -> Plan {
     mix.locks[1] = busy_lock(rng, has_leaves);
     (mix.calls, mix.hasty, mix.longest_work) = (20, 100, 400);
     let threads = mix.threads;
-    let preferences = vec![Preferences::brief(rng); threads];
+    let mut preferences = vec![Preferences::brief(rng); threads];
+    if rng.u8(..3) == 0 {
+        preferences[0] = Preferences::warming(rng);
+    }
     let mut plan = play(rng, (mix, preferences), threads, false);
     plan.machine.jitter = vec![Jitter::InTrial; threads];
     plan

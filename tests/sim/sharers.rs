@@ -85,7 +85,13 @@ fn a_write_visits_only_the_groups_of_those_who_have_read_since_the_last() {
         for &reader in readers {
             accesses(reader, || drop(lock.read()));
         }
-        let members = (0..THREADS).filter(|thread| groups.contains(&(thread % GROUPS)));
+        // A group lists its latest member first, and the search for the first sharer ends at that thread.
+        let is_beyond_first = |&thread: &usize| {
+            (readers.first())
+                .is_some_and(|&first| thread % GROUPS == first % GROUPS && thread < first)
+        };
+        let members = (0..THREADS)
+            .filter(|thread| groups.contains(&(thread % GROUPS)) && !is_beyond_first(thread));
         assert_eq!(others_visited(), members.collect(), "after {readers:?}");
     }
 }
