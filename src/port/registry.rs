@@ -46,7 +46,8 @@ pub struct Registry {
 pub(super) struct Serials {
     next: usize,
     end: usize,
-    are_unique: bool,
+    /// How many blocks had been taken before this one.
+    block: usize,
 }
 
 /// A name for a new lock.
@@ -60,7 +61,7 @@ impl Serials {
     pub(super) const NONE: Self = Self {
         next: 0,
         end: 0,
-        are_unique: false,
+        block: 0,
     };
 
     /// Takes the next name, from a new block of `registry` if this one is used up.
@@ -73,7 +74,7 @@ impl Serials {
         self.next = self.next.wrapping_add(1);
         NewName {
             name,
-            is_unique: self.are_unique,
+            is_unique: self.block < BLOCKS,
         }
     }
 }
@@ -199,7 +200,7 @@ impl Registry {
         Serials {
             next,
             end: next.wrapping_add(SERIALS_IN_BLOCK),
-            are_unique: block < BLOCKS,
+            block,
         }
     }
 }

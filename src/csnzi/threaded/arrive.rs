@@ -160,11 +160,12 @@ impl<P: Platform, const POLICY: u32, const LEAVES: usize, const ROOM: usize>
             }
             return has_arrived;
         }
+        let Some(counts) = root.open() else {
+            return false;
+        };
         // The change of the root releases the slot to every later writer.
-        root.open().is_some_and(|counts| {
-            let joined = counts.with_sharer(me.member(), Self::must_fence);
-            self.root.replace(root, joined.root())
-        })
+        let joined = counts.with_sharer(me.member(), Self::must_fence);
+        self.root.replace(root, joined.root())
     }
 
     /// One try at arriving at any leaf, for a read that [`arrive_fast`](Self::arrive_fast) has not served.
