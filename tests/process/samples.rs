@@ -15,6 +15,7 @@ pub(crate) const ALL: crate::Tests = named![
     a_write_clears_the_samples,
     the_samples_of_several_threads_add_up,
     writes_between_long_spells_soon_stop_paying_barriers,
+    a_lock_turns_plain_beside_one_that_is_often_written,
     short_lived_threads_sample_with_the_records_that_they_pass_on,
 ];
 
@@ -69,6 +70,30 @@ fn writes_between_long_spells_soon_stop_paying_barriers() {
     assert!((2..8).contains(&BARRIERS.get()), "{}", BARRIERS.get());
     read_times(&lock, QUIET_SPELL);
     assert_eq!(barriers_to_write(&lock), 1);
+}
+
+fn a_lock_turns_plain_beside_one_that_is_often_written() {
+    // That makes the process as wary of barriers as it gets.
+    for _ in 0..MOST_DOUBLINGS {
+        let lock = Lock::new(0);
+        become_sharer(&lock);
+        read_until_plain(&lock);
+        assert_eq!(barriers_to_write(&lock), 1);
+    }
+    for busy_reads in [1, 2] {
+        // One more read shifts the samples from one lock to the other.
+        for lead in 0..2 {
+            let (quiet, busy) = (Lock::new(0), Lock::new(0));
+            become_sharer(&quiet);
+            read_times(&busy, 1 + lead);
+            for _ in 0..2 * QUIET_SPELL {
+                drop(busy.write());
+                read_times(&busy, busy_reads);
+                drop(quiet.read());
+            }
+            assert_eq!(barriers_to_write(&quiet), 1, "{:?}", (busy_reads, lead));
+        }
+    }
 }
 
 /// No thread reads often enough to take a sample by itself.

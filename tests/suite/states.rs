@@ -135,24 +135,6 @@ watched! {
         }
     }
 
-    fn a_lock_turns_plain_beside_one_that_is_often_written() {
-        // That makes the process as wary of barriers as it gets.
-        (0..5).for_each(|_| _ = barriers_to_write(State::Plain.lock::<Raw>()));
-        for busy_reads in [1, 2] {
-            // One more read shifts the samples from one lock to the other.
-            for lead in 0..2 {
-                let [quiet, busy] = [(); 2].map(|()| State::OneSharer.lock::<Raw>());
-                read_times(busy, lead);
-                for _ in 0..2 * QUIET_SPELL {
-                    drop(busy.write());
-                    read_times(busy, busy_reads);
-                    drop(quiet.read());
-                }
-                assert_eq!(barriers_to_write(quiet), 1, "{:?}", (busy_reads, lead));
-            }
-        }
-    }
-
     fn reads_turn_plain_again_whenever_writes_stop() {
         let lock = State::New.lock::<Raw>();
         for _ in 0..10 {
